@@ -11,6 +11,7 @@ from subquad_core.formats import FormatSpec, Hypergraph, Network, Quadratic, Sou
 from subquad_core.hooks.hookspecs import hookimpl
 from subquad_core.hooks.registry import load, model, register
 from subquad_core.hooks.specs import MethodSpec, ModelSpec, Option, SamplerSpec
+from subquad_core.models.frozen import read_only
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Mixture, Model
 from subquad_core.models.observables import Observable
@@ -131,6 +132,7 @@ __all__ = [
     "observe",
     "plan",
     "read_evidence",
+    "read_only",
     "register",
     "sample",
     "sweep",

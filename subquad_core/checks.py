@@ -25,7 +25,7 @@ def is_pandas(values: object, *kinds: str) -> bool:
 
 
 def check_numbers(name: str, values: Any, minimum: float = -math.inf) -> Reals:
-    """Return a parameter as a float array, or raise an `InputError` that names it.
+    """Return a parameter as a new float array, or raise an `InputError` that names it.
 
     An array has no labels, so a pandas object is refused unless its labels are its positions.
     `Graph.per_vertex` reads one by label.
@@ -47,7 +47,7 @@ def check_numbers(name: str, values: Any, minimum: float = -math.inf) -> Reals:
         array = np.asarray(values)
         if array.dtype.kind in "USc":
             raise TypeError
-        array = array.astype(np.float64, copy=False)
+        array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be {wanted}, not {values!r:.60}") from None
     bad = ~(np.isfinite(array) & (array >= minimum))

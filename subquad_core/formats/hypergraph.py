@@ -11,6 +11,7 @@ import numpy as np
 from subquad_core.arrays import Array, Ints
 from subquad_core.errors import InputError
 from subquad_core.formats.source import note
+from subquad_core.models.frozen import frozen_labels, read_only
 from subquad_core.models.graph import Graph, check_size
 
 
@@ -32,9 +33,9 @@ class Hypergraph:
     (5, 2, [0, 1, 2, 2, 3])
     """
 
-    indptr: Ints
-    members: Ints
-    labels: Sequence[Hashable]
+    indptr: Ints = attrs.field(converter=read_only)
+    members: Ints = attrs.field(converter=read_only)
+    labels: Sequence[Hashable] = attrs.field(converter=frozen_labels)
 
     @classmethod
     def from_edges(

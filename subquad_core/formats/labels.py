@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from subquad_core.arrays import Array
+from subquad_core.models.frozen import Frozen, read_only
 
 _BLOCK = 1 << 16
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -16,10 +17,10 @@ _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
 
 
 @attrs.frozen(eq=False)
-class IntegerLabels(Sequence[int]):
+class IntegerLabels(Frozen, Sequence[int]):
     """Integers kept in an array and handed out as Python ints."""
 
-    values: Array
+    values: Array = attrs.field(converter=read_only)
 
     def __len__(self) -> int:
         return len(self.values)

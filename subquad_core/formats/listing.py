@@ -11,6 +11,7 @@ import numpy as np
 from subquad_core.arrays import Array, Reals
 from subquad_core.errors import InputError
 from subquad_core.formats.source import note
+from subquad_core.models.frozen import read_only
 from subquad_core.models.graph import IGNORED_WEIGHTS, Graph
 
 Reads: TypeAlias = Literal["edges", "weights", "loops"]
@@ -41,8 +42,8 @@ class Quadratic:
     """
 
     graph: Graph
-    linear: Reals
-    offset: float = 0.0
+    linear: Reals = attrs.field(converter=read_only)
+    offset: float = attrs.field(default=0.0, converter=float)
     vartype: str | None = None
     if_binary: str | None = None
 

@@ -13,6 +13,7 @@ from subquad_core.arrays import Ints, Reals
 from subquad_core.errors import InputError
 from subquad_core.formats.numbers import NUMBER, Rows, read_rows
 from subquad_core.formats.source import Source, naming, note
+from subquad_core.models.frozen import FrozenList, read_only
 from subquad_core.models.graph import check_size
 
 _PREAMBLE = re.compile(rb"(?i)(?:\s|[#%c][^\n]*\n)*+(?:MARKOV|BAYES)(?=\s|\Z)")
@@ -41,10 +42,15 @@ class Network:
     Network(variables=2, tables=1)
     """
 
-    domains: Ints
+    domains: Ints = attrs.field(converter=read_only)
     scopes: list[tuple[int, ...]]
     tables: list[Reals]
     log_tables: list[Reals] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for name, freeze in ("scopes", tuple), ("tables", read_only), ("log_tables", read_only):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, FrozenList(map(freeze, given)))
 
     def __repr__(self) -> str:
         return f"Network(variables={len(self.domains)}, tables={len(self.tables)})"

@@ -10,11 +10,13 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
+from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from subquad_core.arrays import Array, Ints, Reals
 from subquad_core.checks import check_numbers, is_pandas
 from subquad_core.errors import InputError
+from subquad_core.models.frozen import frozen_labels, read_only
 
 MAX_VERTICES = 50_000_000
 MAX_EDGES = 200_000_000
@@ -26,6 +28,10 @@ def check_size(vertices: int, edges: int) -> None:
     for size, limit, what in (vertices, MAX_VERTICES, "vertices"), (edges, MAX_EDGES, "edges"):
         if size > limit:
             raise InputError(f"{size:,} {what} are beyond the limit of {limit:,}")
+
+
+def _loops(loops: tuple[Ints, Reals] | None) -> tuple[Ints, Reals] | None:
+    return loops and (read_only(loops[0]), read_only(loops[1]))
 
 
 @attrs.frozen
@@ -62,11 +68,11 @@ class Graph:
     (3, 2, [0, 2])
     """
 
-    indptr: Ints
-    indices: Ints
-    labels: Sequence[Hashable]
-    weights: Reals | None = None
-    loops: tuple[Ints, Reals] | None = None
+    indptr: Ints = attrs.field(converter=read_only)
+    indices: Ints = attrs.field(converter=read_only)
+    labels: Sequence[Hashable] = attrs.field(converter=frozen_labels)
+    weights: Reals | None = attrs.field(default=None, converter=optional(read_only))
+    loops: tuple[Ints, Reals] | None = attrs.field(default=None, converter=_loops)
     lattice: Lattice | None = None
 
     @classmethod
@@ -128,6 +134,7 @@ class Graph:
         data = np.ones(2 * len(u), bool) if values is None else np.tile(values, 2)
         arcs = np.concatenate([v, u]), np.concatenate([u, v])
         matrix = scipy.sparse.csr_array((data, arcs), shape=(n, n))
+        del data, arcs
         return cls(
             matrix.indptr.astype(np.int32, copy=False),
             matrix.indices.astype(np.int32, copy=False),

@@ -12,6 +12,7 @@ import numpy as np
 
 from subquad_core.arrays import FREE, Array, Ints
 from subquad_core.errors import InputError, Unsupported
+from subquad_core.models.frozen import frozen_pins, read_only
 from subquad_core.models.graph import Graph
 from subquad_core.models.observables import Observable
 from subquad_core.models.oracles import ModelOracle
@@ -52,7 +53,7 @@ class Model:
     graph
         The vertices that carry spins, and who their neighbours are.
     pins
-        Spins by vertex label.
+        Spins by vertex label, or None.
 
     Examples
     --------
@@ -70,7 +71,7 @@ class Model:
     """
 
     graph: Graph
-    pins: Mapping[Hashable, int] = attrs.field(factory=dict, kw_only=True)
+    pins: Mapping[Hashable, int] = attrs.field(default=None, converter=frozen_pins, kw_only=True)
 
     name: ClassVar[str] = "custom"
     """The name under which samplers for this model are registered."""
@@ -91,8 +92,8 @@ class Model:
 
     @functools.cached_property
     def pinned(self) -> Ints:
-        """The pin of each vertex, or FREE. Do not write to it."""
-        return self._read_pins()
+        """The pin of each vertex, or FREE."""
+        return read_only(self._read_pins())
 
     def _read_pins(self) -> Ints:
         pinned = np.full(self.graph.n, FREE, np.int32)

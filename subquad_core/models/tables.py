@@ -1,10 +1,15 @@
 """A weight function written as a product of small tables, for exact elimination."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 
 from subquad_core.arrays import Ints, Reals
+from subquad_core.models.frozen import FrozenList, read_only
+
+
+def _groups(groups: Iterable[tuple[Ints, Reals]]) -> Sequence[tuple[Ints, Reals]]:
+    return FrozenList((read_only(scopes), read_only(logs)) for scopes, logs in groups)
 
 
 @attrs.frozen(eq=False)
@@ -31,9 +36,9 @@ class Tables:
     0.0
     """
 
-    domains: Ints
-    groups: Sequence[tuple[Ints, Reals]]
-    log_constant: float = 0.0
+    domains: Ints = attrs.field(converter=read_only)
+    groups: Sequence[tuple[Ints, Reals]] = attrs.field(converter=_groups)
+    log_constant: float = attrs.field(default=0.0, converter=float)
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +61,6 @@ class Clauses:
     """
 
     tables: Tables
-    indptr: Ints
-    members: Ints
-    spins: Ints
+    indptr: Ints = attrs.field(converter=read_only)
+    members: Ints = attrs.field(converter=read_only)
+    spins: Ints = attrs.field(converter=read_only)

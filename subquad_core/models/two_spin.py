@@ -11,6 +11,7 @@ import numpy as np
 from subquad_core.arrays import FREE, Array, Ints, Reals
 from subquad_core.checks import check_numbers
 from subquad_core.errors import InputError
+from subquad_core.models.frozen import frozen_pins, read_only
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model, extensible, vertex_product
 from subquad_core.models.observables import Observable
@@ -32,11 +33,11 @@ def _log(values: Any) -> Reals:
 
 def _parameter(graph: Graph, name: str, values: Any, size: int, what: str) -> Reals:
     if what == "vertex":
-        return graph.per_vertex(name, values, minimum=0)
+        return read_only(graph.per_vertex(name, values, minimum=0))
     array = check_numbers(name, values, minimum=0)
     if array.shape not in ((), (size,)):
         raise InputError(f"{name} needs one number, or one per {what} ({size}), not {array.size}")
-    return array
+    return read_only(array)
 
 
 @extensible
@@ -81,11 +82,11 @@ class TwoSpinModel(Model):
         arcs = len(graph.indices)
         for name, value in {
             "graph": graph,
-            "pins": pins or {},
+            "pins": frozen_pins(pins),
             "fugacity": _parameter(graph, "fugacity", fugacity, graph.n, "vertex"),
             "beta": _parameter(graph, "beta", beta, arcs, "arc"),
             "gamma": _parameter(graph, "gamma", gamma, arcs, "arc"),
-            "log_scale": log_scale,
+            "log_scale": float(log_scale),
         }.items():
             object.__setattr__(self, name, value)
         if (self.gamma < 1e-300).any():

@@ -48,7 +48,7 @@ class Coloring(Bounded):
                 f"colors must be a whole number up to {_MAX_COLORS:,}, not {colors}"
             )
         object.__setattr__(self, "colors", int(number))
-        super().__init__(graph, pins=pins or {})
+        super().__init__(graph, pins=pins)
         if self.pins:
             tails, pinned = graph.tails(), self.pinned
             clashes = (pinned[tails] == pinned[graph.indices]) & (pinned[tails] != sq.FREE)
@@ -64,7 +64,8 @@ class Coloring(Bounded):
         """Each vertex's parent in a forest grown from the pins, and its greedy colour."""
         from subquad_coloring.kernels.search import search
 
-        return search(self.graph.indptr, self.graph.indices, self.pinned)
+        parents, greedy = search(self.graph.indptr, self.graph.indices, self.pinned)
+        return parents, sq.read_only(greedy)
 
     def domains(self) -> int:
         return self.colors

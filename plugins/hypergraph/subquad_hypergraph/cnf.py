@@ -84,7 +84,7 @@ class Solutions(sq.Model):
     def __init__(self, formula: Formula, *, pins: Mapping[Hashable, int] | None = None) -> None:
         formula = sq.load(formula, Formula)
         graph = primal_graph(formula.indptr, formula.members, formula.labels)
-        super().__init__(graph, pins=pins or {})
+        super().__init__(graph, pins=pins)
         object.__setattr__(self, "formula", formula)
         self._check_pins()
         object.__setattr__(self, "_clauses", _simplified(formula, self.pinned))

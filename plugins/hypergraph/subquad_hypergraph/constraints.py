@@ -36,10 +36,10 @@ class Constraints:
         The constraints on each vertex, ascending, as CSR arrays.
     """
 
-    indptr: Array
-    members: Array
-    starts: Array
-    incident: Array
+    indptr: Array = attrs.field(converter=sq.read_only)
+    members: Array = attrs.field(converter=sq.read_only)
+    starts: Array = attrs.field(converter=sq.read_only)
+    incident: Array = attrs.field(converter=sq.read_only)
 
     @classmethod
     def of(cls, hypergraph: sq.Hypergraph, pins: Array) -> Constraints:

@@ -14,6 +14,10 @@ from subquad_hypergraph.constraints import Array, offsets
 MAX_VARIABLES = 100_000_000
 
 
+def _labels(labels: Sequence[Hashable]) -> Sequence[Hashable]:
+    return labels if isinstance(labels, range) else tuple(labels)
+
+
 @attrs.frozen(eq=False, repr=False)
 class Formula:
     """Clauses on the variables 1 to n, with a weight for each literal. Spin 1 is true.
@@ -34,11 +38,11 @@ class Formula:
     Formula(n=3, m=2)
     """
 
-    indptr: Array
-    members: Array
-    spins: Array
-    log_weights: Array
-    labels: Sequence[Hashable]
+    indptr: Array = attrs.field(converter=sq.read_only)
+    members: Array = attrs.field(converter=sq.read_only)
+    spins: Array = attrs.field(converter=sq.read_only)
+    log_weights: Array = attrs.field(converter=sq.read_only)
+    labels: Sequence[Hashable] = attrs.field(converter=_labels)
 
     @classmethod
     def from_clauses(

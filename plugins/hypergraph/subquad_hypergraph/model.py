@@ -55,7 +55,7 @@ class IndependentSets(sq.Model):
     ) -> None:
         hypergraph = sq.load(hypergraph, sq.Hypergraph)
         graph = primal_graph(hypergraph.indptr, hypergraph.members, hypergraph.labels)
-        super().__init__(graph, pins=pins or {})
+        super().__init__(graph, pins=pins)
         object.__setattr__(self, "hypergraph", hypergraph)
         object.__setattr__(self, "_constraints", Constraints.of(hypergraph, self.pinned))
 

@@ -82,7 +82,7 @@ class BipartiteHardcore(sq.TwoSpinModel):  # type: ignore[override]
             if sq.check_numbers(name, value, minimum=0).ndim:
                 raise sq.InputError(f"{name} must be one number for the whole graph")
         super().__init__(sq.load(graph), fugacity=fugacity, beta=0.0, gamma=1.0, pins=pins)
-        object.__setattr__(self, "expansion", expansion)
+        object.__setattr__(self, "expansion", None if expansion is None else float(expansion))
         own, opposite = _halves(_adjacency(self.graph))
         for vertex in np.flatnonzero(own == opposite)[:1].tolist():
             raise sq.InputError(

@@ -148,6 +148,7 @@ class LazyPolymerModel(BaseModel):
                 f"decay must lie between 0 and {limit:.3g} at this degree and number of colours, "
                 f"not {decay!r:.60}; heavier polymers need a list, from Polymers.from_function"
             )
+        decay = float(decay)
         own = {"weight": weight, "decay": decay, "colors": int(colors), "ratio": decay / limit}
         vars(self).update(own, _levels=_Levels(self))
         super().__init__(graph, pins)

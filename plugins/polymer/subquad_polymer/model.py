@@ -24,7 +24,7 @@ class BaseModel(sq.Model):
     self_reducible = False
 
     def __init__(self, graph: sq.Graph, pins: Mapping[Hashable, int] | None) -> None:
-        super().__init__(graph, pins=pins or {})
+        super().__init__(graph, pins=pins)
         for label in (label for label, spin in self.pins.items() if spin != 0):
             raise sq.Unsupported(
                 f"vertex {label!r} is pinned to {self.pins[label]}, but a polymer model takes "

@@ -48,10 +48,10 @@ class Polymers:
     """
 
     graph: sq.Graph
-    starts: Array
-    members: Ints
-    colors: Ints
-    weights: Reals
+    starts: Array = attrs.field(converter=sq.read_only)
+    members: Ints = attrs.field(converter=sq.read_only)
+    colors: Ints = attrs.field(converter=sq.read_only)
+    weights: Reals = attrs.field(converter=sq.read_only)
 
     @classmethod
     def from_list(cls, graph: Any, polymers: Iterable[tuple[Any, float]]) -> Polymers:

@@ -76,7 +76,7 @@ class Index:
         gone[sizes > 0] = stages[owner[offsets[:-1][sizes > 0]]]
         totals = np.bincount(factor, polymers.weights[live]).astype(np.float64)
         entries = owner, stages[owner], polymers.weights[owner], polymers.colors[places]
-        return cls(offsets, *entries, gone, order[ranks], totals)
+        return cls(*map(sq.read_only, (offsets, *entries, gone, order[ranks], totals)))
 
 
 class Indexed(sq.Model):

@@ -113,7 +113,8 @@ class SpinSystem(Pairwise):
     ) -> None:
         """Become the model of some log tables: one per edge, and at most one per vertex."""
         groups = [(scopes, logs) for scopes, logs in tables.groups if len(scopes)]
-        vars(self).update(graph=graph, pins=pins or {}, _tables=attrs.evolve(tables, groups=groups))
+        vars(self).update(_tables=attrs.evolve(tables, groups=groups))
+        sq.Model.__init__(self, graph, pins=pins)
         for scopes, logs in groups:
             rows, entries = pinned_entries(scopes, logs, self.pinned)
             for row in rows[entries == -math.inf][:1]:
