@@ -1,5 +1,11 @@
-"""The weight of every configuration, as an array with one axis per free vertex."""
+"""The weight of every configuration, as an array with one axis per free vertex.
 
+A sum of table entries is kept in *layers*, like the digits of a long number. The entries of a layer
+are multiples of one power of 2, so they add up without rounding, and the last layer's are small.
+So a huge term absorbs nothing, even where it cancels.
+"""
+
+import functools
 import math
 
 import attrs
@@ -8,10 +14,15 @@ import numpy as np
 from subquad_core.arrays import FREE, Ints, Reals
 from subquad_core.errors import InputError
 from subquad_core.models.model import Model, check_model
+from subquad_core.models.rounding import finite, mapped, size_of
 from subquad_core.models.tables import Tables
 
 _MAX_BY_TABLES = 2**22
 _MAX_BY_CALLS = 2**17
+_LAST_LAYER = 8.0
+"""The most that the last layer may add up to, so that each of its terms rounds by 2^-50 at most."""
+MODERATE = 1e4
+"""A log weight up to this size is off by under 1e-9."""
 
 
 def domains_of(model: Model) -> Ints:
@@ -44,7 +55,7 @@ def by_tables(tables: Tables, pins: Ints, shape: tuple[int, ...]) -> Reals:
     axes = dict(
         zip(np.flatnonzero(pins == FREE).tolist(), np.indices(shape, sparse=True), strict=True)
     )
-    total = np.full(shape, float(tables.log_constant))
+    total = np.full(shape, tables.log_constant)
     for scopes, logs in tables.groups:
         rows = np.arange(len(scopes)) if len(logs) > 1 else np.zeros(len(scopes), int)
         fixed = (pins[scopes] != FREE).all(axis=1)
@@ -54,22 +65,40 @@ def by_tables(tables: Tables, pins: Ints, shape: tuple[int, ...]) -> Reals:
     return total
 
 
+def _below(unit: float, logs: Reals) -> Reals:
+    return np.asarray(np.fmod(finite(logs), unit))
+
+
+def _above(unit: float, logs: Reals) -> Reals:
+    return logs - _below(unit, logs)
+
+
+def in_layers(tables: Tables, pins: Ints, shape: tuple[int, ...]) -> Reals:
+    """Return `by_tables` as layers along a first axis, the largest first."""
+    layers = []
+    while _LAST_LAYER < (size := size_of(tables)) < math.inf:
+        unit = 2.0 ** (math.frexp(size)[1] - 50)
+        layers.append(by_tables(mapped(tables, functools.partial(_above, unit)), pins, shape))
+        tables = mapped(tables, functools.partial(_below, unit))
+    return np.array([*layers, by_tables(tables, pins, shape)])
+
+
 @attrs.frozen(eq=False)
 class Enumeration:
     """The log weights of the configurations that agree with some pins."""
 
     pins: Ints
-    log_weights: Reals
+    layers: Reals
 
     @classmethod
     def of(cls, model: Model, pins: Ints) -> "Enumeration":
-        """Enumerate by `log_weight`, or by `tables` where that many calls would be slow."""
-        shape = tuple(domains_of(model)[pins == FREE].tolist())
+        """Enumerate by `log_weight`, or by `tables` where it would be slow or round too much."""
+        shape, tables = tuple(domains_of(model)[pins == FREE].tolist()), model.tables()
         own = type(model).log_weight is not Model.log_weight
         quick = own and math.prod(shape) * (model.graph.n + 100) < 500_000
-        tables = None if quick else model.tables()
-        logs = _by_calls(model, pins, shape) if tables is None else by_tables(tables, pins, shape)
-        return cls(pins, logs)
+        if tables is None or (quick and size_of(tables) <= MODERATE):
+            return cls(pins, _by_calls(model, pins, shape)[None])
+        return cls(pins, in_layers(tables, pins, shape))
 
     @classmethod
     def around(cls, model: Model, ground: Ints, inside: list[int]) -> "Enumeration":
@@ -84,20 +113,30 @@ class Enumeration:
         free: list[int] = np.flatnonzero(self.pins == FREE).tolist()
         return free
 
+    @functools.cached_property
+    def log_weights(self) -> Reals:
+        """The log weight of each configuration, less that of the heaviest."""
+        gaps = np.zeros(self.layers.shape[1:])
+        for layer in self.layers:
+            gaps += layer
+            gaps -= finite(gaps.max())
+        return gaps
+
     @property
     def log_z(self) -> float:
         """The log of the total weight."""
-        top = float(self.log_weights.max())
-        return top + math.log(np.exp(self.log_weights - top).sum()) if top > -math.inf else top
+        heaviest = self.layers.reshape(len(self.layers), -1)[:, self.log_weights.argmax()]
+        return math.fsum([*heaviest, math.log(np.exp(self.log_weights).sum() or 1)])
 
     def given(self, pins: Ints) -> "Enumeration":
         """Return the part that agrees with more pins."""
         index = tuple(slice(None) if pins[v] == FREE else pins[v] for v in self.free)
-        return Enumeration(pins, np.asarray(self.log_weights[index]))
+        return Enumeration(pins, self.layers[(slice(None), *index)])
 
     def law(self) -> Reals:
         """Return the probability of each configuration."""
-        return np.asarray(np.exp(self.log_weights - self.log_z))
+        weights = np.exp(self.log_weights)
+        return np.asarray(weights / weights.sum())
 
     def marginal(self, vertex: int) -> Reals:
         """Return the probability of each spin of a free vertex."""

@@ -1,5 +1,9 @@
-"""The ways to find an observable: over every configuration, by exact marginals, and by samples."""
+"""The ways to find an observable: over every configuration, by exact marginals, and by samples.
 
+docs/guarantees.md derives the bounds on their rounding.
+"""
+
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +12,7 @@ import attrs
 import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array, Ints, Reals
-from subquad_core.audit.enumeration import Enumeration, domains_of
+from subquad_core.audit.enumeration import MODERATE, Enumeration, by_tables, domains_of, in_layers
 from subquad_core.engine.chooser import Chooser
 from subquad_core.engine.means import Mean, Variance
 from subquad_core.engine.request import Request
@@ -17,15 +21,32 @@ from subquad_core.hooks.offers import LEAK_SHARE, check_leak, duration
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.models.observables import Observable
+from subquad_core.models.rounding import (
+    EXACT,
+    FLOOR,
+    allowance,
+    finite,
+    mapped,
+    require_exact,
+    size_of,
+)
 from subquad_core.models.tables import Clauses, Tables
 from subquad_core.models.weights import checked_tables, weights_of
-from subquad_core.results import Guarantee, Measurement, weakest
+from subquad_core.results import Guarantee, Measurement, Result, last_bits, weakest
 from subquad_core.runtime.session import Session
 
 _ENUMERABLE = 2**15
 _FIRST_ROUND, _TYPICAL = 2 * LANES, 2000
 _MAX_PROBES = 5e7
 _STEP = 1e-4
+_WEIGHTLESS = 1500.0
+"""This far below the heaviest, a configuration shows in no mean or variance of floats."""
+_MAX_DOUBT = 0.01
+"""With a larger error in the log weights, no mean is worth reporting."""
+_MAX_SAMPLED = 1e70
+"""Beyond this, the sum of the samples' fourth powers could overflow."""
+ENTROPY = "entropy"
+"""The log weight is wanted under this name. Samples give its mean; the other ways, the entropy."""
 
 
 def vertices_of(model: Model) -> int:
@@ -40,15 +61,28 @@ def _ends(logs: Reals) -> tuple[Reals, Reals]:
     return np.nan_to_num(ends[0], posinf=0), np.nan_to_num(ends[1], neginf=0)
 
 
+def _slack(model: Model, observable: Observable) -> float:
+    """Bound the rounding of `values_of`, and of the range of some tables."""
+    tables = observable.function
+    return 2.0**-42 * size_of(tables) / vertices_of(model) if isinstance(tables, Tables) else 0.0
+
+
+def _infinite(name: str) -> InputError:
+    return InputError(f"the observable {name!r} is -inf at a configuration of positive weight")
+
+
 def prepared(model: Model, observable: Observable) -> Observable:
     """Return an observable with its tables checked, and with the range that they give."""
     if not isinstance(observable.function, Tables):
         return observable
     tables, ends = checked_tables(model, observable.function), np.zeros(2)
+    if not (size := size_of(tables)) < 1e300:
+        raise InputError(f"an observable's tables add up to {size:g}, beyond the limit of 1e300")
     for scopes, logs in tables.groups:
         ends += [end.mean() * len(scopes) for end in _ends(logs)]
     low, high = (ends + tables.log_constant) / vertices_of(model)
-    return Observable(tables, float(low), float(high), variance=observable.variance)
+    slack = _slack(model, checked := attrs.evolve(observable, function=tables))
+    return attrs.evolve(checked, low=float(low - slack), high=float(high + slack))
 
 
 def values_of(model: Model, name: str, observable: Observable, rows: Array) -> Reals:
@@ -61,6 +95,8 @@ def values_of(model: Model, name: str, observable: Observable, rows: Array) -> R
             np.arange(start, start + LANES) % len(rows) for start in range(0, len(rows), LANES)
         )
         sums = [table_sums(function, np.ascontiguousarray(rows[block].T)) for block in blocks]
+        if np.min(sums) == -math.inf:
+            raise _infinite(name)
         return np.asarray(np.concatenate(sums)[: len(rows)] / vertices_of(model)).clip(low, high)
     values, slack = np.empty(len(rows)), 1e-12 * min(max(abs(low), abs(high)), 1e12)
     for k, row in enumerate(rows):
@@ -74,31 +110,77 @@ def values_of(model: Model, name: str, observable: Observable, rows: Array) -> R
     return values.clip(low, high)
 
 
-def _known(value: float) -> Measurement:
-    return Measurement(value, value, value, weakest())
+def _known(model: Model, value: float, error: float) -> Measurement:
+    """Call a value exact if its rounding is within the limit, and else give it an interval."""
+    if error <= (FLOOR + EXACT * model.graph.n) * (1 + abs(value)):
+        return Measurement(value, value, value, weakest())
+    return Measurement(value, value - error, value + error, "deterministic")
+
+
+def _signs(size: float, logs: Reals) -> Reals:
+    return np.asarray(np.sign(finite(logs)) * (np.abs(logs) == size))
+
+
+def _doubt(model: Model, whole: Enumeration) -> float:
+    """Bound the error in the log weights that matter, each taken less that of the heaviest.
+
+    A large entry is itself rounded, so it cancels only against entries of the very same size.
+    """
+    gaps, tables = whole.log_weights, model.tables()
+    if tables is None:
+        return allowance(4 * (abs(whole.log_z) + _WEIGHTLESS), 0)
+    small = size_of(mapped(tables, lambda logs: np.where(np.abs(logs) <= MODERATE, logs, 0)))
+    terms = sum(len(scopes) for scopes, _ in tables.groups)
+    errors = np.full(gaps.shape, allowance(4 * (small + _WEIGHTLESS), 2 * terms))
+    large = (np.abs(logs[np.abs(finite(logs)) > MODERATE]) for _, logs in tables.groups)
+    for size in np.unique(np.concatenate([[], *large])):
+        times = by_tables(mapped(tables, functools.partial(_signs, size)), whole.pins, gaps.shape)
+        errors += 2.0**-51 * size * np.abs(times - times.flat[gaps.argmax()])
+    return float(errors.max(where=gaps + errors > -_WEIGHTLESS, initial=0))
 
 
 def enumerated(model: Model, wanted: Mapping[str, Observable]) -> dict[str, Measurement]:
     """Find every observable over all configurations, or none if those are too many."""
-    free = model.pinned == FREE
+    free, n, found = model.pinned == FREE, vertices_of(model), {}
     if np.log2(domains_of(model)[free]).sum() > math.log2(_ENUMERABLE) or model.graph.n > 1000:
         return {}
     whole = Enumeration.of(model, model.pinned)
     if whole.log_z == -math.inf:
         raise InputError("Z = 0, so there is nothing to observe")
-    # Beyond this, rounding in the log weights would show in their differences.
-    if abs(whole.log_z) > 1e5:
+    if (doubt := _doubt(model, whole)) > _MAX_DOUBT:
         return {}
-    places = np.flatnonzero(law := whole.law().ravel())
-    rows, law, found = np.tile(model.pinned, (len(places), 1)), law[places], {}
-    rows[:, free] = np.transpose(np.unravel_index(places, whole.log_weights.shape or (1,)))[
-        :, : free.sum()
-    ]
+    shape, possible = whole.log_weights.shape, whole.log_weights.ravel() > -math.inf
+    places = np.flatnonzero(whole.log_weights > -_WEIGHTLESS)
+    gaps, rows = whole.log_weights.ravel()[places], np.tile(model.pinned, (len(places), 1))
+    rows[:, free] = np.transpose(np.unravel_index(places, shape or (1,)))[:, : free.sum()]
+    total, relative = float(np.exp(gaps).sum()), math.expm1(2 * doubt) + 2.0**-36
+    # Chances are used by their square roots, so that none that matters underflows.
+    roots = np.exp(gaps / 2) / math.sqrt(total)
     for name, observable in wanted.items():
-        values = values_of(model, name, observable, rows)
-        mean = float(law @ values)
-        spread = vertices_of(model) * float(law @ (values - mean) ** 2)
-        found[name] = _known(spread if observable.variance else mean)
+        if name == ENTROPY:
+            value = (math.log(total) - float(roots**2 @ gaps)) / n
+            found[name] = _known(model, value, 2 * relative * (1 + value))
+            continue
+        if isinstance(tables := observable.function, Tables):
+            layers = in_layers(tables, model.pinned, shape).reshape(-1, len(possible))
+            if layers[0, possible].min() == -math.inf:
+                raise _infinite(name)
+            layers, divisor = layers[:, places], n
+            last = allowance(0, 2 * sum(len(scopes) for scopes, _ in tables.groups)) / n
+        else:
+            layers, divisor, last = values_of(model, name, observable, rows)[None], 1, 0.0
+        origin = layers[:, gaps.argmax()]
+        with np.errstate(over="ignore", invalid="ignore"):
+            offsets = roots * sum(layers - origin[:, None]) / divisor
+            mean = float(roots @ offsets)
+            if observable.variance:
+                value = n * float(np.square(offsets - roots * mean).sum())
+                error = 2 * relative * value + 2 * n * last * (math.sqrt(value / n) + last)
+            else:
+                value = math.fsum(origin) / divisor + mean
+                error = relative * (float(roots @ np.abs(offsets)) + abs(value)) + last
+        if math.isfinite(value):
+            found[name] = _known(model, value, error)
     return found
 
 
@@ -106,8 +188,8 @@ def enumerated(model: Model, wanted: Mapping[str, Observable]) -> dict[str, Meas
 class _Probed(Model):
     """A model's weights, and one more vertex for each table of an observable.
 
-    That vertex is 1 with the chance that says where the table's entry lies within its range. So Z
-    is unchanged, and its marginal gives the table's mean.
+    That *probe* is 1 with a chance in proportion to the table's entry if that is positive, 2 if it
+    is negative, and otherwise 0. So Z is unchanged, and its marginal gives the table's mean.
     """
 
     weights: Clauses
@@ -126,58 +208,108 @@ class _Probed(Model):
         return self.weights if len(self.weights.indptr) > 1 else None
 
 
-def _probed_mean(request: Request, session: Session, tables: Tables, tilt: float) -> float:
-    """Return the exact mean of a sum of tables, under the weights times e^(tilt x that sum)."""
-    weights, n = weights_of(request.model), request.model.graph.n
-    assert weights is not None
-    groups, size, least, spans = list(weights.tables.groups), n, tables.log_constant, [np.zeros(0)]
+def _levelled(tables: Tables, pins: Ints) -> Tables:
+    """Take from each table its largest entry that the pins allow. That leaves the law as it is."""
+    groups = []
     for scopes, logs in tables.groups:
-        low, high = (end.reshape(-1, *[1] * scopes.shape[1]) for end in _ends(logs))
-        logs = np.where(np.isfinite(logs), logs, low)
-        place = (logs - low) / np.where(high > low, high - low, 1)
+        held = (pins[scopes] != FREE).any(axis=1)
+        if 0 < held.sum() * logs[0].size <= _MAX_PROBES:
+            own = np.broadcast_to(logs, (len(scopes), *logs.shape[1:]))[held]
+            for axis, pin in enumerate(pins[scopes[held]].T[..., None], 1):
+                barred = (pin != FREE) & (pin != np.arange(own.shape[axis]))
+                np.moveaxis(own, axis, 1)[barred] = -math.inf
+            groups.append((scopes[held], own))
+            scopes, logs = scopes[~held], logs[~held] if len(logs) > 1 else logs
+        groups += [(scopes, logs)] if len(scopes) else []
+    return Tables(tables.domains, [(s, (logs.T - _ends(logs)[1]).T) for s, logs in groups])
+
+
+def _probed(model: Model, weights: Clauses, tables: Tables, tilt: float) -> tuple[Model, Reals]:
+    """Return the model with probes for some tables, and the entry that a chance of 1 stands for.
+
+    The weights are multiplied by e^(tilt x the sum of the tables).
+    """
+    groups, size, spans = list(weights.tables.groups), model.graph.n, [np.zeros(0)]
+    for scopes, logs in tables.groups:
+        low, high = _ends(logs)
+        span = np.maximum(-low, high)
+        place = (finite(logs).T / np.where(span > 0, span, 1)).T
         with np.errstate(divide="ignore"):
-            probes = np.log(np.stack([1 - place, place], axis=-1)) + tilt * (logs - low)[..., None]
+            probes = np.log(np.stack([1 - np.abs(place), place, -place], axis=-1).clip(0))
+        probes += tilt * finite(logs.T - low).T[..., None]
         groups.append(
             (np.column_stack([scopes, size + np.arange(len(scopes))]).astype(np.int32), probes)
         )
-        size, least = size + len(scopes), least + float(low.mean()) * len(scopes)
-        spans.append(np.broadcast_to((high - low).ravel(), len(scopes)))
-    domains = np.append(weights.tables.domains, np.full(size - n, 2, np.int32))
-    pins = np.append(request.model.pinned, np.full(size - n, FREE, np.int32))
-    probed = _Probed(
-        Graph.from_edges(size, [], []), attrs.evolve(weights, tables=Tables(domains, groups)), pins
+        size += len(scopes)
+        spans.append(np.broadcast_to(span, len(scopes)))
+    domains = np.append(weights.tables.domains, np.full(size - model.graph.n, 3, np.int32))
+    pins = np.append(model.pinned, np.full(size - model.graph.n, FREE, np.int32))
+    weights = attrs.evolve(weights, tables=Tables(domains, groups))
+    return _Probed(Graph.from_edges(size, [], []), weights, pins), np.concatenate(spans)
+
+
+def _means(request: Request, session: Session, probed: Model, spans: Reals) -> tuple[float, float]:
+    """Return the means of the sums of the probed entries, and of their sizes."""
+    inner, probes = (
+        attrs.evolve(request, model=probed),
+        request.model.graph.n + np.arange(len(spans)),
     )
-    inner = Request("marginals", probed, method=request.method)
-    _, (_, table) = Chooser(inner, inner.question(session, np.arange(n, size))).answer()
-    return least + float(table[0, :, 1] @ np.concatenate(spans)) if size > n else least
+    _, (_, table) = Chooser(inner, inner.question(session, probes)).answer()
+    above, below = (float((table[0, :, k : k + 1].ravel() * spans).sum()) for k in (1, 2))
+    return above - below, above + below
+
+
+def _counted(request: Request, session: Session, probed: Model) -> Result:
+    inner = attrs.evolve(request, query="count", model=probed)
+    try:
+        return Chooser(inner, inner.question(session)).run()
+    except OutOfReach as error:
+        error.result = None  # Those bounds are not on the model that was asked about.
+        raise
 
 
 def eliminated(
     request: Request, session: Session, wanted: Mapping[str, Observable]
 ) -> dict[str, Measurement]:
     """Find the observables that are sums of tables, by a request for exact marginals."""
-    found, n = {}, vertices_of(request.model)
+    model, found, n = request.model, {}, vertices_of(request.model)
+    if (own := weights_of(model)) is None:
+        return {}
+    weights = attrs.evolve(own, tables=_levelled(own.tables, model.pinned))
+
+    def mean_of(tables: Tables, tilt: float = 0.0) -> float:
+        return _means(request, session, *_probed(model, weights, tables, tilt))[0]
+
     for name, observable in wanted.items():
-        tables = observable.function
+        tables = weights.tables if name == ENTROPY else observable.function
         if (
             not isinstance(tables, Tables)
             or sum(len(s) * logs[0].size for s, logs in tables.groups) > _MAX_PROBES
         ):
             continue
-        mean = _probed_mean(request, session, tables, 0.0)
-        if not observable.variance:
-            found[name] = _known(mean / n)
+        if name != ENTROPY and any(logs.min() == -math.inf for _, logs in tables.groups):
+            if mean_of(mapped(tables, lambda logs: 1.0 * np.isinf(logs))):
+                raise _infinite(name)
+        if observable.variance:
+            # It is the slope of the mean in the tilt. Nothing bounds how that slope varies.
+            step = _STEP / max(math.sqrt(n) * (observable.high - observable.low), 1e-100)
+            mean = mean_of(tables)
+            slopes = [(mean_of(tables, s) - mean) / s / n for s in (-step, step)]
+            value, noise = max(sum(slopes) / 2, 0.0), 1e-13 * size_of(tables) / n / step
+            half = abs(slopes[1] - slopes[0]) + 1e-6 * value + noise
+            if math.isfinite(half):
+                found[name] = Measurement(value, max(value - half, 0.0), value + half, "empirical")
             continue
-        # The variance is the slope of the mean in the tilt. Nothing bounds how that slope varies.
-        step = _STEP / max(math.sqrt(n) * (observable.high - observable.low), 1e-100)
-        slopes = [(_probed_mean(request, session, tables, s) - mean) / s / n for s in (-step, step)]
-        value = max(sum(slopes) / 2, 0.0)
-        half = (
-            abs(slopes[1] - slopes[0])
-            + 1e-6 * value
-            + 1e-13 * (abs(observable.low) + abs(observable.high)) / step
-        )
-        found[name] = Measurement(value, max(value - half, 0.0), value + half, "empirical")
+        (probed, spans), before = _probed(model, weights, tables, 0.0), session.work
+        mean, size = _means(request, session, probed, spans)
+        # A count takes the same steps, and its rounding bounds theirs.
+        counted = _counted(request, session, probed)
+        require_exact(counted.rounding, 0, _MAX_DOUBT)
+        relative = math.expm1(32 * counted.rounding) + 2.0**-53 * (session.work - before + 2**15)
+        value, error = mean + tables.log_constant, relative * size + 1e-310 * size_of(tables)
+        if name == ENTROPY:
+            value, error = max(counted.log_z - mean, 0.0), error + counted.rounding
+        found[name] = _known(model, value / n, (error + last_bits(value)) / n)
     return found
 
 
@@ -200,7 +332,9 @@ class Sampling:
         each, self._bias = chooser.offers[self.method].seconds / _TYPICAL, draws.bias
         share, gauges = delta * (1 - LEAK_SHARE) / len(self.wanted), {}
         for name, (observable, eps) in self.wanted.items():
-            if (eps := eps - self._drift(observable)) <= 0:
+            # A mean's interval is never narrower than the last bits of its range.
+            ends = 0 if observable.variance else finite(np.abs([observable.low, observable.high]))
+            if (eps := eps - self._drift(observable)) <= 2.0**-34 * np.max(ends):
                 raise OutOfReach(f"eps leaves no room beside the rounding of {name}'s samples")
             mean = Mean(observable.low, observable.high, eps, share)
             gauges[name] = Variance(vertices_of(model), eps, share) if observable.variance else mean
@@ -212,7 +346,9 @@ class Sampling:
                 for name, (observable, _) in self.wanted.items():
                     values[name].append(values_of(model, name, observable, rows))
             for name, gauge in gauges.items():
-                gauge.add(np.concatenate(values[name]))
+                if np.abs(batch := np.concatenate(values[name])).max() > _MAX_SAMPLED:
+                    raise OutOfReach(f"{name} passes {_MAX_SAMPLED:g}, too large to be sampled")
+                gauge.add(batch)
             self._gauges, drawn = gauges, drawn + size
             if not (needed := max(gauge.samples_needed() for gauge in gauges.values())):
                 return
@@ -225,8 +361,11 @@ class Sampling:
         )
 
     def _drift(self, observable: Observable) -> float:
-        width = observable.high - observable.low
-        return self._bias * width if math.isfinite(width) and not observable.variance else 0.0
+        """Bound how far rounding moves a mean. For a variance, return what it alone could give."""
+        width, slack = observable.high - observable.low, _slack(self.request.model, observable)
+        if observable.variance:
+            return vertices_of(self.request.model) * slack * slack
+        return slack + (self._bias * width if math.isfinite(width) else 0.0)
 
     def found(self) -> dict[str, Measurement]:
         """Return the intervals so far."""

@@ -1,11 +1,13 @@
 """Sums of logs, and bounds on their rounding. docs/guarantees.md states the limits."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from subquad_core.arrays import Reals
 from subquad_core.errors import OutOfReach
+from subquad_core.models.tables import Tables
 
 EXACT = 1e-10
 """The most rounding that an exact answer may have, for each unit of its size."""
@@ -24,6 +26,27 @@ def careful_sum(terms: Reals) -> float:
 def allowance(size: float, terms: float) -> float:
     """Bound the error of taking some logs and adding them up, given the sum of their sizes."""
     return 2.0**-46 * size + 2.0**-50 * terms
+
+
+def mapped(tables: Tables, function: Callable[[Reals], Reals]) -> Tables:
+    """Apply a function to every entry of some tables, and to their constant."""
+    groups = [(scopes, function(logs)) for scopes, logs in tables.groups if len(scopes)]
+    return Tables(tables.domains, groups, function(np.array([tables.log_constant]))[0])
+
+
+def finite(logs: Reals) -> Reals:
+    """Put 0 for whatever is not finite."""
+    return np.where(np.isfinite(logs), logs, 0.0)
+
+
+def size_of(tables: Tables) -> float:
+    """Add up the constant's size and that of each table's largest finite entry."""
+    size = abs(tables.log_constant) if math.isfinite(tables.log_constant) else 0.0
+    for scopes, logs in tables.groups:
+        if len(scopes):
+            flat = np.abs(logs.reshape(len(logs), -1))
+            size += float(flat.max(axis=1, where=flat < math.inf, initial=0).mean()) * len(scopes)
+    return size
 
 
 def require_exact(rounding: float, size: float, floor: float = FLOOR) -> None:

@@ -9,7 +9,14 @@ import attrs
 import numpy as np
 
 from subquad_core.engine.chooser import Chooser
-from subquad_core.engine.measuring import Sampling, eliminated, enumerated, prepared, vertices_of
+from subquad_core.engine.measuring import (
+    ENTROPY,
+    Sampling,
+    eliminated,
+    enumerated,
+    prepared,
+    vertices_of,
+)
 from subquad_core.engine.request import MIN_EPS, Request
 from subquad_core.errors import InputError, OutOfReach
 from subquad_core.models.model import Model
@@ -33,7 +40,7 @@ class Observations:
     observables
         A `Measurement` for each name. ``found[name]`` gives it too.
     count
-        The count that the entropy rests on, or None.
+        The count that comes with the entropy, or None. A sampled entropy rests on it.
     method
         What gave the samples, or the exact values.
     converged
@@ -75,7 +82,7 @@ def _wanted(model: Model, extra: Any, only: Iterable[str] | None) -> dict[str, O
     log_weight = Observable(
         weights.tables if weights else lambda spins: model.log_weight(spins) / n
     )
-    known = {**model.observables(), "entropy": log_weight}
+    known = {**model.observables(), ENTROPY: log_weight}
     if not isinstance(extra, Mapping | None):
         raise InputError(f"observables must map names to Observable, not be {extra!r:.60}")
     for name, observable in (extra or {}).items():
@@ -97,10 +104,8 @@ def _entropy(counted: Result, log_weight: Measurement, n: int) -> Measurement:
     guarantee = weakest(counted.guarantee, log_weight.guarantee)
     ends = np.array([counted.log_z, counted.log_z_lower, counted.log_z_upper]) / n
     ends -= log_weight.value, log_weight.upper, log_weight.lower
-    if guarantee != weakest():
-        ends += np.array([0, -1, 1]) * (
-            last_bits(counted.log_z / n, log_weight.value) + counted.rounding / n
-        )
+    rounding = last_bits(counted.log_z / n, log_weight.value) + counted.rounding / n
+    ends += 0, -rounding, rounding
     value, lower, upper = ends.clip(0).tolist()
     return Measurement(value, lower, upper, guarantee)
 
@@ -117,7 +122,7 @@ def _exactly(
     narrow = named is not None or chooser.glance() is not None
     name = named.name if named else chooser.ranked[0] if narrow else "enumeration"
     found = enumerated(request.model, wanted)
-    if not found and narrow and weights_of(request.model):
+    if not found and narrow:
         found = eliminated(attrs.evolve(exact, method=name), session, wanted)
     return name, found
 
@@ -169,13 +174,13 @@ def observe(
     with Session(rng, jobs, executor, timeout, progress) as session:
         name, found = _exactly(request, session, wanted)
         rest = {
-            key: (observable, eps * (1 - _COUNT_SHARE * (key == "entropy")))
+            key: (observable, eps * (1 - _COUNT_SHARE * (key == ENTROPY)))
             for key, observable in wanted.items()
             if key not in found
         }
         sampling = Sampling(attrs.evolve(request, delta=delta * (1 - _COUNT_SHARE)), session, rest)
         try:
-            if "entropy" in wanted:
+            if ENTROPY in wanted:
                 counted = count(
                     model,
                     eps=max(0.99 * _COUNT_SHARE * eps * n, MIN_EPS),
@@ -188,7 +193,8 @@ def observe(
                     progress=progress,
                 )
         except OutOfReach as error:
-            counted, failure = error.result, OutOfReach(f"for the entropy's count, {error}")
+            counted = error.result
+            failure = OutOfReach(f"for the entropy's count, {error}") if ENTROPY in rest else None
         if counted and counted.log_z_upper == -math.inf:
             raise InputError("Z = 0, so there is nothing to observe")
         try:
@@ -196,9 +202,16 @@ def observe(
                 sampling.run()
         except OutOfReach as error:
             failure = error
-    found |= sampling.found()
-    if (log_weight := found.pop("entropy", None)) and counted:
-        found["entropy"] = _entropy(counted, log_weight, n)
+    sampled = sampling.found()
+    if (log_weight := sampled.pop(ENTROPY, None)) and counted:
+        sampled[ENTROPY] = _entropy(counted, log_weight, n)
+    found |= sampled
+    for key, each in found.items():
+        error_bar = max(each.upper - each.value, each.value - each.lower)
+        if failure is None and error_bar > eps and not wanted[key].variance:
+            failure = OutOfReach(
+                f"large terms cancel, so rounding may move {key} by {error_bar:.2g}"
+            )
     answer = Observations(
         observables={key: found[key] for key in wanted if key in found},
         count=counted,

@@ -10,10 +10,10 @@ from subquad_core.arrays import FREE, Ints, Reals
 from subquad_core.audit.bounds import FALSE_ALARM, Interval
 from subquad_core.audit.enumeration import (
     Enumeration,
-    by_tables,
     domains_of,
     enumerable,
     enumerate_model,
+    in_layers,
 )
 from subquad_core.errors import Unsupported
 from subquad_core.models.model import Model
@@ -57,7 +57,7 @@ def check_weights(subject: Subject) -> None:
         return
     if not np.array_equal(tables.domains, domains_of(model)):
         raise AssertionError(f"domains() is {model.domains()}, but tables() has {tables.domains}")
-    tabled = Enumeration(whole.pins, by_tables(tables, whole.pins, whole.log_weights.shape))
+    tabled = Enumeration(whole.pins, in_layers(tables, whole.pins, whole.log_weights.shape))
     for configuration in _configurations(whole, subject.rng(), math.ceil(256 * subject.effort)):
         direct, summed = model.log_weight(configuration), tabled.given(configuration).log_z
         if not _close(direct, summed):

@@ -22,6 +22,7 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 import subquad_core as sq
+from subquad_core.engine import measuring
 from subquad_core.hooks.registry import registry
 from subquad_core.reductions import workloads
 from subquad_polymer import Polymers
@@ -303,21 +304,59 @@ class Truth:
         # By Hoeffding's inequality, a right sampler fails this with a chance of 3e-11 an entry.
         assert np.abs(seen - self.marginals.astype(float)).max() < 0.25
 
+    def observable(self, observable):
+        """Return a mean or a variance, from the observable's own entries or function."""
+        tables, n = observable.function, len(self.marginals)
 
-def ask(model, truth, method, query, eps, **options):
+        def value(x):
+            if not isinstance(tables, sq.Tables):
+                return Decimal(tables(np.array(x)))
+            return Decimal(tables.log_constant) / n + sum(
+                Decimal(logs[k % len(logs)][tuple(x[v] for v in scope)]) / n
+                for scopes, logs in tables.groups
+                for k, scope in enumerate(scopes)
+            )
+
+        values = {x: value(x) for x in self.law}
+        mean = sum(chance * values[x] for x, chance in self.law.items())
+        if observable.variance:
+            return n * sum(chance * (values[x] - mean) ** 2 for x, chance in self.law.items())
+        return mean
+
+    def observations(self, found, known):
+        for name, each in found.observables.items():
+            with decimal.localcontext(LONG):
+                if name == "entropy":
+                    truth = -sum(p * p.ln(SHORT) for p in self.law.values() if p) / found.n
+                else:
+                    truth = self.observable(known[name])
+            assert each.lower <= each.value <= each.upper, name
+            limit = (1e-7 + 1e-10 * found.n) * (1 + abs(each.value)) * (each.guarantee == "exact")
+            if each.guarantee != "empirical":
+                assert each.lower - limit - 1e-50 <= truth <= each.upper + limit + 1e-50, name
+            if found.converged and not (name in known and known[name].variance):
+                assert max(each.upper - each.value, each.value - each.lower) <= found.eps, name
+
+
+def ask(model, truth, method, query, eps, timeout=PATIENCE, **options):
     """Check one answer, and say whether there was one."""
-    options |= {"method": method, "jobs": 1, "timeout": PATIENCE}
+    options |= {"method": method, "jobs": 1, "timeout": timeout}
+    known = {**model.observables(), **options.get("observables", {})}
     before = set(threading.enumerate())
     try:
         if query == "count":
             truth.count(sq.count(model, eps=eps, delta=1e-9, **options), eps)
         elif query == "marginals":
             truth.entries(sq.marginals(model, eps=eps, delta=1e-9, **options), eps)
+        elif query == "observe":
+            truth.observations(sq.observe(model, eps=eps, delta=1e-9, **options), known)
         else:
             options.pop("split")
             truth.samples(sq.sample(model, DRAWS, **options), eps)
     except sq.OutOfReach as error:
-        if error.result is not None:
+        if error.result is not None and query == "observe":
+            truth.observations(error.result, known)
+        elif error.result is not None:
             truth.count(error.result, eps)
         return False
     except sq.Unsupported:
@@ -331,6 +370,29 @@ def ask(model, truth, method, query, eps, **options):
             if thread.is_alive():
                 thread.join()
     return True
+
+
+def own_observables(draw, domains):
+    """Draw a table for each of two vertices and a constant, which may well cancel."""
+    size = draw(reals())
+    entries = st.one_of(reals(), st.sampled_from([size, -size]))
+    logs = np.reshape([draw(entries) for _ in range(2 * max(domains))], (2, -1))
+    tables = sq.Tables(domains, [([[0], [1]], logs)], draw(entries))
+    return {"own": sq.Observable(tables), "spread": sq.Observable(tables, variance=True)}
+
+
+def observe_all(model, truth, eps, own, **options):
+    """Observe over all configurations, by elimination and by samples. Count the answers."""
+    found = 0
+    for method, most, timeout in (
+        ("auto", 2**15, 0.5),
+        ("exact", 0.5, 0.2),
+        ("sandwich", 1, PATIENCE),
+    ):
+        with mock.patch.object(measuring, "_ENUMERABLE", most):
+            for wanted in {}, {"observables": own, "only": own}:
+                found += ask(model, truth, method, "observe", eps, timeout, **wanted, **options)
+    return found
 
 
 WARNINGS = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:The recursion limit")
@@ -367,9 +429,11 @@ def test_an_answer_is_right_at_any_parameters(name):
             with mock.patch.object(workloads, "program_of", program_of):
                 found = ask(model, truth, method, query, eps, split=split, sampler=chosen, rng=rng)
             answered[query] += found
+        own = own_observables(draw, np.broadcast_to(model.domains(), len(domains)))
+        answered["observe"] += observe_all(model, truth, eps, own, rng=rng)
 
     check()
-    assert all(answered[query] for query in ("count", "marginals", "sample"))
+    assert all(answered[query] for query in ("count", "marginals", "sample", "observe"))
 
 
 def ask_all(model, truth, eps, **options):
