@@ -14,6 +14,10 @@ from subquad_core.results import Guarantee
 _MAX_STAKE = 0.9
 
 
+def _psi(stake: float) -> float:
+    return -math.log1p(-stake) - stake
+
+
 @attrs.define
 class Moments:
     """The sums of the first four powers of some values, about the mean of the first of them."""
@@ -47,6 +51,7 @@ class Mean:
     eps: float
     delta: float
     moments: Moments = attrs.Factory(Moments)
+    """With a finite range, those of the values scaled to [0, 1], so that no power overflows."""
     _stakes: float = 0.0
     _winnings: float = 0.0
     _penalty: float = 0.0
@@ -63,22 +68,19 @@ class Mean:
     def _bet(self) -> tuple[float, float, float]:
         """Return the centre, the stake, and the expected penalty of a sample, for a range of 1."""
         mean, variance, _ = self.moments.central()
-        width = self.high - self.low
-        eps, spread = self.eps / width, variance / width**2 + 0.25 / self.moments.sums[0] ** 2
-        stake = min(eps / (eps + spread), _MAX_STAKE)
-        return (
-            min(max((mean - self.low) / width, 0), 1),
-            stake,
-            (-math.log1p(-stake) - stake) * spread,
-        )
+        spread = variance + 0.25 / float(self.moments.sums[0]) ** 2
+        stake = min(self.eps / (self.eps + spread * (self.high - self.low)), _MAX_STAKE)
+        return min(max(mean, 0), 1), stake, _psi(stake) * spread
 
     def add(self, values: Reals) -> None:
         """Take in a round of values, which lie in the range."""
-        if self.moments.sums[0] and self.guarantee == "probabilistic" and self.low < self.high:
-            (centre, stake, _), scaled = self._bet(), (values - self.low) / (self.high - self.low)
-            self._stakes += stake * len(values)
-            self._winnings += stake * math.fsum(scaled)
-            self._penalty += (-math.log1p(-stake) - stake) * math.fsum((scaled - centre) ** 2)
+        if self.guarantee == "probabilistic":
+            values = (values - self.low) / (self.high - self.low or 1)
+            if self.moments.sums[0]:
+                centre, stake, _ = self._bet()
+                self._stakes += stake * len(values)
+                self._winnings += stake * math.fsum(values)
+                self._penalty += _psi(stake) * math.fsum((values - centre) ** 2)
         self.moments.add(values)
 
     def interval(self) -> tuple[float, float, float]:
@@ -89,11 +91,11 @@ class Mean:
             size = self.moments.sums[0]
             half = math.sqrt(2 * self._level * variance / size) + self._level / size
         elif self._stakes:
-            mean = self.low + width * self._winnings / self._stakes
-            half = width * (self._level + self._penalty) / self._stakes
+            mean = self.low + width * (self._winnings / self._stakes)
+            half = width * ((self._level + self._penalty) / self._stakes)
             half += 2.0**-36 * (half + abs(self.low) + abs(self.high))
         else:
-            half = width
+            mean, half = self.low + width * mean, math.inf
         return mean, max(mean - half, self.low), min(mean + half, self.high)
 
     def samples_needed(self) -> float:
@@ -105,7 +107,8 @@ class Mean:
             size = self.moments.sums[0]
             return float(size * ((max(high - mean, mean - low) / self.eps) ** 2 - 1)) + 1
         (_, stake, penalty), eps = self._bet(), self.eps / (self.high - self.low)
-        return max((self._level + self._penalty - eps * self._stakes) / (eps * stake - penalty), 1)
+        owed, earned = self._level + self._penalty - eps * self._stakes, eps * stake - penalty
+        return max(owed / earned, 1) if earned > 0 else math.inf
 
 
 @attrs.define
