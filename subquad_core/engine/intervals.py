@@ -124,7 +124,7 @@ def radius(rows: Reals, failure: float) -> tuple[Reals, Reals]:
     """Bound each martingale row's error and variance; each row fails with this probability."""
     value, step, variance = rows[:, VALUE], rows[:, STEP], rows[:, VARIANCE]
     level = math.log(2 * _GRID / failure)
-    spread = value * (1 - value)
+    spread = np.maximum(value * (1 - value), 0)
     binomial = 2 * level * step + np.sqrt(3 * (level * step) ** 2 + 2 * level * step * spread)
     best = 1 / (1 + np.sqrt(variance / (2 * level)) / step)
     t = 2.0 ** np.clip(np.round(np.log2(best)), -_GRID, -1)
