@@ -2,7 +2,7 @@
 PYTHON ?= python3
 DEV = .venv/bin
 
-.PHONY: demo test lint test-install test-slow bench bench-quick
+.PHONY: demo test lint test-install test-slow mutants bench bench-quick
 
 # $(call environment,FOLDER,REQUIREMENT)
 environment = $(PYTHON) -m venv $(1) && $(1)/bin/pip install --quiet --editable '$(2)' && touch $@
@@ -15,6 +15,9 @@ environment = $(PYTHON) -m venv $(1) && $(1)/bin/pip install --quiet --editable 
 
 .venv-bench/ready: pyproject.toml
 	$(call environment,.venv-bench,.[bench])
+
+.venv-mutants/ready: pyproject.toml
+	$(call environment,.venv-mutants,.[mutants])
 
 demo: .venv-demo/ready
 	.venv-demo/bin/subquad count hardcore torus:1000x1000
@@ -35,6 +38,10 @@ test-install: .venv/ready
 
 test-slow: .venv/ready
 	$(DEV)/pytest -q -m slow
+
+# Mutates the files in tests/proofs/mutants.toml. ONLY=means.py picks some by the end of their path.
+mutants: .venv-mutants/ready
+	.venv-mutants/bin/python tests/proofs/mutants.py $(ONLY)
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks

@@ -123,6 +123,7 @@ def test_an_interval_stays_in_the_range():
 @pytest.mark.parametrize("unit", [2.0**-900, 2.0**300, 2.0**1020])
 def test_the_size_of_the_range_plays_no_part(unit):
     rounds = [unit * values for values in ROUNDS]
+    assert Mean(-unit, unit, 0.1, DELTA).guarantee == "probabilistic"
     expected = unit * np.array(fed(Mean(0, 1, 0.05, DELTA), ROUNDS).interval())
     assert fed(Mean(0, unit, 0.05 * unit, DELTA), rounds).interval() == close(expected)
     gauge = fed(Mean(0, unit, 0.1, DELTA), rounds)
@@ -151,11 +152,15 @@ def test_moments_keep_their_digits_far_from_zero(shift):
     assert fed(Moments(), rounds).central() == close(central(rounds)[1:])
 
 
+def test_moments_keep_their_origin_after_a_round_without_spread():
+    assert fed(Moments(), [[1, 1], [4]]).central() == close([2, 2, 2])
+
+
 def test_rounding_makes_no_moment_negative():
     assert Moments(0.0, np.array([1, 1, 1 - 1e-15, 1, 1 - 1e-14])).central() == (1, 0, 0)
 
 
-@pytest.mark.parametrize(("low", "high"), [(0, math.inf), (-math.inf, 9), (-math.inf, math.inf)])
+@pytest.mark.parametrize(("low", "high"), [(0, math.inf), (-math.inf, 9), (-1e308, 1e308)])
 def test_a_mean_without_a_finite_range_rests_on_the_observed_variance(low, high):
     rounds = [7 * values for values in ROUNDS]
     size, mean, variance, _ = central(rounds)
