@@ -241,6 +241,10 @@ class Concentration:
         return min(used / (self.eps / 2), Enclosure(self.eps).load(summary))
 
 
+_LEAST_MEAN = 1e-50
+"""A mean of replicas counts as positive above this, where no power of its gain overflows."""
+
+
 @attrs.frozen
 class Replicas:
     """An interval from the observed spread of independent replicas. Nothing proves it.
@@ -256,10 +260,10 @@ class Replicas:
 
     def summarise(self, rows: Reals, offset: Reals, scale: Reals) -> Reals:
         value = offset + scale * rows[:, VALUE]
-        gain = np.abs(scale / np.maximum(value, 1e-50))
+        gain = np.abs(scale / np.maximum(value, _LEAST_MEAN))
         variance, pull = gain**2 * rows[:, VARIANCE], gain * rows[:, STEP]
         # A mean that is negative, or not clearly positive, has no useful log.
-        if not ((value > 0) & (pull < 0.25)).all():
+        if not ((value > _LEAST_MEAN) & (pull < 0.25)).all():
             return np.array([0.0, math.inf, math.inf, 0.0])
         terms = np.log(value) + variance / 2, variance, pull**4, rows[:, SECOND] / self.factors
         return np.array([term.sum() for term in terms])

@@ -192,6 +192,11 @@ def test_the_number_of_pairs_depends_on_the_width_alone():
         assert certificate.pairs_needed(*arrays(factors)).tolist() == [1, 1, 2, 3, 8, 1, 1]
 
 
+def test_a_factor_of_no_width_still_gets_a_pair():
+    certificate = Concentration(eps=0.3, delta=0.05, factors=1)
+    assert certificate.pairs_needed(*arrays([Factor(2.0**900, 0)])).tolist() == [1]
+
+
 # Radii
 
 
@@ -251,7 +256,7 @@ def levels(certificate, tilts=TILTS):
 
 
 def documented_terms(certificate, f, tilts):
-    """Return a row's log, how far rounding may have moved it, its gap, and its penalties."""
+    """Return a row's log, how far rounding may have moved it, its gap, variance and penalties."""
     if not f.step:
         first, second = f.at(f.value).ln(), f.at(f.second).ln()
         least, most = sorted([f.at(f.low), f.at(f.high)])
@@ -260,7 +265,8 @@ def documented_terms(certificate, f, tilts):
             documented_penalty((most / least).ln(), first - second, tilt / f.pairs, f.coin_error)
             for tilt in tilts
         ]
-        return (first + second) / 2 / f.pairs, moved / (least - moved) / f.pairs, 0, *penalties
+        log, variance = (first + second) / 2 / f.pairs, ((first - second) / 2 / f.pairs) ** 2
+        return log, moved / (least - moved) / f.pairs, 0, variance, *penalties
     failure = Decimal(certificate.delta) * Decimal("0.04") / certificate.factors
     rho, variance = min(documented_radii(f, failure))
     x, blur = f.at(f.value), f.blur(f.value)
@@ -269,7 +275,7 @@ def documented_terms(certificate, f, tilts):
         ((tilt * gain) ** 2 * variance / 2 + tilt * gain * drift_of(f)) / (1 - tilt * gain * f.step)
         for tilt in tilts
     ]
-    return x.ln(), blur / (x - blur), (gain * rho) ** 2 / 2, *penalties
+    return x.ln(), blur / (x - blur), (gain * rho) ** 2 / 2, gain**2 * variance, *penalties
 
 
 PAIRS = [
@@ -294,12 +300,11 @@ def test_every_term_of_a_summary_is_the_documented_one():
         certificate = Concentration(eps=0.3, delta=0.05, factors=7)
         tilts = [tilt for tilt, _ in levels(certificate)]
         terms = [documented_terms(certificate, f, tilts) for f in factors]
-        estimate, moved, gap, *penalties = map(sum, zip(*terms, strict=True))
+        estimate, moved, *rest = map(sum, zip(*terms, strict=True))
         rounding = moved + log_rounding(term[0] for term in terms)
         found = summary_of(certificate, factors)
         assert found[:2] == close(sure_ends(factors))
-        assert found[2:5] == close([estimate, rounding, gap])
-        assert found[6:] == close(penalties)
+        assert found[2:] == close([estimate, rounding, *rest])
 
 
 def test_a_factor_that_may_be_zero_or_a_step_too_long_leaves_the_sure_bounds():
@@ -425,6 +430,12 @@ def test_replicas_give_the_documented_interval():
 
 def test_replicas_give_no_interval_unless_every_mean_is_clearly_positive():
     replicas = Replicas(eps=0.1, delta=0.05, factors=2)
-    for f in Factor(value=0), Factor(value=-0.1), Factor(step=0.125), Factor(1, -1, step=0.3):
+    for f in (
+        Factor(value=0),
+        Factor(value=-0.1),
+        Factor(value=1e-60, step=1e-60),
+        Factor(step=0.125),
+        Factor(1, -1, step=0.3),
+    ):
         factors = [attrs.evolve(f, variance=0), Factor(variance=0)]
         assert replicas.interval(summary_of(replicas, factors))[1:] == (-INF, INF)
