@@ -30,7 +30,8 @@ class Result:
     Attributes
     ----------
     log_z, log10_z
-        The estimate, natural and decimal; ``-inf`` if Z = 0.
+        The estimate, natural and decimal; ``-inf`` if Z = 0. It is NaN if a count that is out of
+        reach has only bounds.
     log_z_lower, log_z_upper
         The interval for ln Z.
     guarantee
@@ -129,11 +130,13 @@ def exactly(log_z: float, method: str, rounding: float = 0.0) -> Result:
 def placed(result: Result, estimate: float, lower: float, upper: float, eps: float) -> Result:
     """Give a result an interval, with the estimate moved just enough to be within eps of both.
 
-    The ends must already allow for rounding.
+    The ends must already allow for rounding. An estimate of NaN stays so unless they meet eps.
     """
     estimate, lower, upper = float(estimate), float(lower), float(upper)
     reach = min(eps * (1 - 1e-3), eps - last_bits(lower, upper) / 4)
     converged = upper == lower or upper - lower <= 2 * reach
+    if converged and math.isnan(estimate):
+        estimate = lower / 2 + upper / 2
     if converged and upper > lower:
         estimate = min(max(estimate, upper - reach), lower + reach)
     return attrs.evolve(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 _GAP = "  "
 
 
@@ -16,9 +18,14 @@ def _cell(value: object) -> str:
 
 
 def with_error(value: float | None, lower: float | None, upper: float | None) -> str:
-    """Write an estimate ± an error, rounded so that the printed interval holds the given one."""
-    if value is None or lower is None or upper is None or lower == upper or math.isnan(value):
+    """Write an estimate ± an error, rounded so that the printed interval holds the given one.
+
+    Without an estimate, write the bounds.
+    """
+    if value is None or lower is None or upper is None or not lower < upper:
         return _cell(value)
+    if math.isnan(value):
+        return f"[{np.floor(lower * 1e4) / 1e4:.4f}, {np.ceil(upper * 1e4) / 1e4:.4f}]"
     error = max(upper - value, value - lower)
     if not math.isfinite(error):
         return f"{_cell(value)} ± inf"

@@ -7,6 +7,7 @@ from subquad_core.arrays import Array, Reals
 from subquad_core.engine.intervals import Certificate, Concentration, Enclosure, Replicas, total
 from subquad_core.reductions.program import WORK_DONE
 from subquad_core.reductions.workloads import Workload
+from subquad_core.runtime.session import derived_key
 
 _MAX_PAIRS = 8
 
@@ -44,14 +45,17 @@ class Summarise:
         again = needed > _MAX_PAIRS if self.deepen else np.zeros(len(factors), bool)
         summaries = []
         if again.any():
-            deeper = attrs.evolve(self, budget=16 * self.budget, deepen=self.deepen - 1)
+            deeper = attrs.evolve(
+                self, budget=16 * self.budget, key=derived_key(self.key), deepen=self.deepen - 1
+            )
             summary, more = deeper(workload, factors[again])
             summaries, work = [summary], work + more
         pairs = np.where(again, 0, np.minimum(needed, _MAX_PAIRS))
         owners = [np.flatnonzero(pairs > k) for k in range(max(int(pairs.max()), 1))]
         blocks = [rows[owners[0]]]
         for k, owner in enumerate(owners[1:], 1):
-            blocks.append(workload.rows(factors[owner], self.budget, self.key ^ k, self.max_work))
+            key = derived_key(self.key, k)
+            blocks.append(workload.rows(factors[owner], self.budget, key, self.max_work))
             work += int(blocks[-1][:, WORK_DONE].sum())
         owner = np.concatenate(owners)
         summaries.append(
