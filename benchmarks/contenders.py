@@ -48,7 +48,7 @@ def _bethe(graph: sq.Graph, fugacity: float) -> float:
 
 CONTENDERS = {
     "subquad": _ours(require_proof=True),
-    "pyganak": _peer(peers.ganak, "exact", "regular:3,16", 1e-9),
+    "pyganak": _peer(peers.ganak, "probabilistic", "regular:3,16", 1e-9),
     "pyapproxmc": _peer(peers.approxmc, "probabilistic", "regular:3,10", timing.EPS),
     # Belief propagation is exact on a path.
     "quimb BP": _peer(peers.quimb_propagation, "none", "grid:1x12", 1e-4),

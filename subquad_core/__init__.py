@@ -4,16 +4,20 @@ The public API is this module, `subquad_core.compiled` and `subquad_core.testing
 as its ``__all__``. Every other module is private.
 """
 
+import typing as _typing
+
 from subquad_core.arrays import FREE
 from subquad_core.checks import check_numbers
 from subquad_core.errors import InputError, OutOfReach, SamplerError, SubquadError, Unsupported
 from subquad_core.formats import FormatSpec, Hypergraph, Network, Quadratic, Source, read_evidence
 from subquad_core.hooks.hookspecs import hookimpl
 from subquad_core.hooks.registry import load, model, register
+from subquad_core.hooks.registry import registry as _registry
+from subquad_core.hooks.solvers import Draws, Forecast, Question, Solver
 from subquad_core.hooks.specs import MethodSpec, ModelSpec, Option, SamplerSpec
 from subquad_core.models.frozen import read_only
 from subquad_core.models.graph import Graph
-from subquad_core.models.model import Mixture, Model
+from subquad_core.models.model import Mixture, Model, Simplified
 from subquad_core.models.observables import Observable
 from subquad_core.models.oracles import ModelOracle, Pinned
 from subquad_core.models.product import Product
@@ -50,7 +54,7 @@ from subquad_core.reductions.frequency import Frequency
 from subquad_core.reductions.plain.batch import Plain
 from subquad_core.reductions.replay import Replay
 from subquad_core.reductions.roulette.estimator import Roulette
-from subquad_core.reductions.sandwich.chains.forms import CliqueChain, SiteChain
+from subquad_core.reductions.sandwich.chains.forms import SiteChain
 from subquad_core.reductions.sandwich.guides.forms import TreeGuide, WindowGuide
 from subquad_core.reductions.sandwich.method import Sandwich
 from subquad_core.reductions.saw.boundary import Boundary, uniqueness_gap
@@ -70,8 +74,10 @@ __all__ = [
     "CliqueChain",
     "Coins",
     "ConfigurationSampler",
+    "Draws",
     "Estimate",
     "Flower",
+    "Forecast",
     "FormatSpec",
     "Frequency",
     "Graph",
@@ -101,6 +107,7 @@ __all__ = [
     "Product",
     "Proposal",
     "Quadratic",
+    "Question",
     "Replay",
     "Result",
     "Roulette",
@@ -109,7 +116,9 @@ __all__ = [
     "SamplerSpec",
     "Samples",
     "Sandwich",
+    "Simplified",
     "SiteChain",
+    "Solver",
     "Source",
     "SubquadError",
     "Sweep",
@@ -138,3 +147,14 @@ __all__ = [
     "sweep",
     "uniqueness_gap",
 ]
+
+CliqueChain: type[BoundingChain]
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Give `CliqueChain`, which lives in the hardcore plugin, under this package's name too."""
+        for spec in _registry().all("sampler") if name == "CliqueChain" else ():
+            if spec.name == "clique":
+                return spec.sampler
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

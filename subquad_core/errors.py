@@ -32,5 +32,9 @@ class OutOfTime(OutOfReach):
     """The timeout has passed."""
 
 
+class OverBudget(OutOfReach):
+    """Some estimates used up the work that they were allowed, which more work may mend."""
+
+
 class Unsupported(InputError):
     """The method, sampler or query does not apply to this model."""

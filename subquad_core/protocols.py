@@ -127,9 +127,6 @@ class BoundingChain(Protocol):
         """Return an integer array with a row per vertex and 64 columns; FREE where unknown."""
 
 
-WholeSampler: TypeAlias = ConfigurationSampler | BoundingChain
-
-
 @runtime_checkable
 class Guide(Protocol):
     """Guesses the law of each vertex given those before it. A bad guess only widens an interval."""

@@ -6,6 +6,7 @@ the main table and its details. Neither ratios nor verdicts are saved: `present`
 
 from benchmarks.sections import (
     annealing,
+    choice,
     custom,
     growth,
     loading,
@@ -21,6 +22,7 @@ from benchmarks.sections import (
 _MODULES = [
     networks,
     million,
+    choice,
     reach,
     rivals,
     losses,

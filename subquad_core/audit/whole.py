@@ -6,7 +6,6 @@ must be near the sum of those chances.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -19,24 +18,25 @@ from subquad_core.models.weights import weights_of
 from subquad_core.protocols import BoundingChain
 from subquad_core.reductions.sandwich.factors import factors_of
 from subquad_core.reductions.sandwich.guides.forms import WindowGuide
-from subquad_core.reductions.sandwich.sources import checked_lanes, find_source
-from subquad_core.runtime.halting import checkpoint
+from subquad_core.reductions.sandwich.search import Search
+from subquad_core.reductions.sandwich.sources import Source, checked_lanes, idle_tick
 
 _LEVEL = 25.0
 """Each comparison blames a right sampler with a chance below 2 e^-25."""
 _PRECISION = 1e-4
 """How far a chance in single precision may be off."""
-_VERTICES, _SECONDS = 2000, 10.0
+_VERTICES = 2000
 
 
 def configurations_of(sampler: Any, model: Model, size: int, rng: np.random.Generator) -> Array:
     """Return at least `size` samples, one in each column. Those of one block are adjacent."""
     if not isinstance(sampler, BoundingChain):
         return checked_lanes(model, np.transpose(sampler.configurations(model, size, rng)), size)
-    tick: Callable[[int], None] = lambda _: checkpoint()  # noqa: E731
     first, *keys = rng.integers(2**62, size=1 + -(-size // LANES)).tolist()
-    source = find_source(model, {type(sampler).__name__: sampler}, first, _SECONDS, tick)
-    return np.hstack([source.lanes(key, tick)[0] for key in keys])
+    (search := Search(model, {type(sampler).__name__: sampler}, first)).advance(math.inf, idle_tick)
+    if not isinstance(source := search.outcome, Source):
+        raise source or OutOfReach()
+    return np.hstack([source.lanes(key, idle_tick)[0] for key in keys])
 
 
 @attrs.frozen
@@ -80,9 +80,7 @@ def check_conditionals(sampler: Any, model: Model, trials: float, rng: np.random
         lanes = np.ascontiguousarray(samples[:, (start + np.arange(LANES)) % samples.shape[1]])
         if log_weights(model, lanes).min() == -math.inf and not isinstance(sampler, BoundingChain):
             raise SamplerError("it gave a configuration of weight 0")
-        blocks.append(
-            scorer.laws(lanes, len(others) + np.arange(len(chosen)), lambda _: checkpoint())[0]
-        )
+        blocks.append(scorer.laws(lanes, len(others) + np.arange(len(chosen)), idle_tick)[0])
     laws, spins = np.concatenate(blocks, axis=2)[:, :, : samples.shape[1]], samples[chosen]
     events = {f"spin {spin}": np.full_like(spins, spin) for spin in range(laws.shape[1])}
     for name, wanted in (events | {"their likeliest spin": laws.argmax(axis=1)}).items():

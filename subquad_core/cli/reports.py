@@ -11,7 +11,7 @@ import numpy as np
 from subquad_core.cli.files import as_text, write_csv
 from subquad_core.cli.tables import sweep_table, with_error
 from subquad_core.cli.whole import whole_count
-from subquad_core.hooks.offers import duration
+from subquad_core.hooks.solvers import duration, grouped
 from subquad_core.models.model import Model
 from subquad_core.queries.counts import Plan
 from subquad_core.queries.marginals import Marginals
@@ -62,9 +62,10 @@ def result_text(result: Result, model: Model) -> str:
         "probabilistic": f"proved to fail with probability at most {result.delta:g}",
         "empirical": "not proved: it rests on an observed variance or an unchecked assumption",
     }[result.guarantee]
+    estimated = not math.isnan(result.log_z)
     rows = [
         ("model", f"{result.model}, {result.n:,} vertices, {result.m:,} edges"),
-        ("ln Z", f"{result.log_z:.{digits}f}"),
+        ("ln Z", f"{result.log_z:.{digits}f}" if estimated else "no estimate, only bounds"),
     ]
     if result.guarantee != "exact":
         # Rounded outwards, so that the printed interval holds whenever the computed one does.
@@ -74,9 +75,9 @@ def result_text(result: Result, model: Model) -> str:
         rows.append(("interval", f"[{low:.{digits}f}, {high:.{digits}f}]{late}"))
     how = [result.method, *([f"sampler {result.sampler}"] if result.sampler else [])]
     how += ["compiled" if result.compiled else "in Python", _regime(result.in_regime)]
-    whole = whole_count(result, model)
+    if (whole := whole_count(result, model)) is not None or estimated:
+        rows.append(("Z", scientific(result.log10_z, digits - 2) if whole is None else str(whole)))
     rows += [
-        ("Z", scientific(result.log10_z, digits - 2) if whole is None else str(whole)),
         ("guarantee", f"{result.guarantee}: {meaning}"),
         *_assumes(result.assumption),
         ("method", ", ".join(how)),
@@ -108,25 +109,12 @@ def observations_text(found: Observations) -> str:
     return _table(rows)
 
 
-def _reasons(plan: Plan) -> list[tuple[str, str]]:
-    """Give the plan's reason and the pilots' verdicts, of which the reason may quote some."""
-    methods: dict[str, list[str]] = {}
-    for method, verdict in plan.pilots.items():
-        methods.setdefault(verdict, []).append(method)
-    why = plan.reason
-    for verdict, names in methods.items():
-        why = why.replace(f"\n  {', '.join(names)}: {verdict}", "")
-    rows = [("why", why.replace("\n  ", " "))]
-    for verdict, names in methods.items():
-        rows.append(("pilot", f"{', '.join(names)}: {'as above' if verdict in why else verdict}"))
-    return rows
-
-
 def plan_text(plan: Plan) -> str:
     """Describe a plan."""
     size = f"{plan.n:,} vertices, {plan.m:,} edges, maximum degree {plan.max_degree}"
     feasible = math.isfinite(plan.predicted_seconds)
     time = f"about {duration(plan.predicted_seconds)} on one thread" if feasible else "out of reach"
+    time = f"cannot tell, as {plan.doubt}; at best {time}" if plan.doubt else time
     return _table(
         [
             ("model", f"{plan.model}, {size}"),
@@ -134,7 +122,8 @@ def plan_text(plan: Plan) -> str:
             ("method", f"{plan.method} ({plan.guarantee})"),
             *_assumes(plan.assumption),
             ("time", time),
-            *_reasons(plan),
+            ("why", plan.reason.partition("\n")[0]),
+            *(("pilot", line) for line in grouped(plan.pilots)),
         ]
     )
 

@@ -17,8 +17,8 @@ A sampler for vertices that do not interact, with one probability each:
 from subquad_core.arrays import FREE
 from subquad_core.compiled.coins import choose, choose_uniform, flip
 from subquad_core.compiled.jit import inline, kernel, outline
-from subquad_core.compiled.lanes import random_word
-from subquad_core.compiled.machine import REMOVED, Machine, pinning, reserve, stage, tick
+from subquad_core.compiled.lanes import least, load, race, random_word, store, where
+from subquad_core.compiled.machine import REMOVED, Machine, pinning, prefetch, reserve, stage, tick
 from subquad_core.compiled.samplers import CompiledAbstract, CompiledSampler
 from subquad_core.compiled.tables import (
     IntTable,
@@ -47,13 +47,19 @@ __all__ = [
     "inline",
     "int_table",
     "kernel",
+    "least",
+    "load",
     "long_table",
     "outline",
     "pinning",
+    "prefetch",
+    "race",
     "random_word",
     "real_table",
     "reserve",
     "stage",
+    "store",
     "table_reader",
     "tick",
+    "where",
 ]

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from subquad_core.compiled.cache import KernelCache
 from subquad_core.errors import InputError
@@ -20,6 +21,7 @@ if numba.config.DISABLE_JIT:
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.RLock()
+event.register("numba:compiler_lock", compiling := event.TimingListener())
 
 
 def _jit(function: Callable[..., Any]) -> Any:

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from subquad_core.arrays import LANES, Array
+from subquad_core.compiled.jit import inline
 
 GRID = 2.0**-52
 """Every uniform number is a multiple of this."""
@@ -207,3 +208,25 @@ load, store, where = intrinsic(_load), intrinsic(_store), intrinsic(_where)
 random_word, uniforms = intrinsic(_random_word), intrinsic(_uniforms)
 singles, doubles = _converter(types.float32), _converter(types.float64)
 count_bits, lowest_bit = _counter("ctpop"), _counter("cttz")
+
+
+@inline
+def race(times: Array, runners: int, key: int, index: int) -> None:
+    """Fill the first rows with times, each rounded up. It uses `runners` - 1 indices of the key.
+
+    Divide each by a weight, and the least picks a runner in proportion to its weight. Only ratios
+    matter, so the gaps between sorted uniform points serve for exponential times, with no log.
+    """
+    for k in range(runners - 1):
+        point = uniforms(key, index + k)
+        for place in range(k):
+            other = load(times, place)
+            store(times, place, least(point, other))
+            point = most(point, other)
+        store(times, k, point)
+    end = doubles(1.0)
+    for k in range(runners - 1, 0, -1):
+        start = load(times, k - 1)
+        store(times, k, end - start + GRID)
+        end = start
+    store(times, 0, end + GRID)

@@ -24,7 +24,7 @@ from numba.extending import (
 )
 
 from subquad_core.compiled.jit import inline
-from subquad_core.errors import OutOfReach
+from subquad_core.errors import OutOfReach, OverBudget
 
 Pointer: TypeAlias = Any
 
@@ -204,7 +204,7 @@ def tick(machine: Machine) -> None:
     machine.registers[WORK] += 1
     if machine.registers[WORK] > machine.registers[FUSE]:
         if machine.registers[WORK] > machine.registers[WORK_LIMIT]:
-            raise OutOfReach("a trial on a few vertices used up its budget of work")
+            raise OverBudget("a trial on a few vertices used up its budget of work")
         raise OutOfReach("the sampler does not stop: one run took over 20 million steps")
 
 
@@ -221,5 +221,5 @@ def checkpoint(machine: Machine) -> None:
     registers = machine.registers
     registers[WORK] += 1
     if registers[WORK] > registers[WORK_LIMIT] or _shared_load(as_int64s(registers[HALT])):
-        raise OutOfReach("a trial on a few vertices used up its budget of work")
+        raise OverBudget("a trial on a few vertices used up its budget of work")
     registers[FUSE] = min(registers[WORK] + RUN_STEPS, registers[WORK_LIMIT])

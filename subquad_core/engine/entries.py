@@ -15,13 +15,16 @@ import numpy as np
 from subquad_core.arrays import FREE, Array, Reals
 from subquad_core.engine.intervals import radius
 from subquad_core.errors import InputError, OutOfReach, Unsupported
-from subquad_core.hooks.offers import QUICK, REACH, Offer, Question, duration
+from subquad_core.hooks.solvers import Forecast, Question, Turns
 from subquad_core.models.product import plain_marginals
 from subquad_core.reductions.program import HIGH, LOW, STEP, VALUE, WORK_DONE
 from subquad_core.reductions.workloads import Workload, make_workload
 from subquad_core.results import Guarantee, weakest
 
-_SCOUTS = 64
+_SCOUTS, _PILOT_SECONDS = 64, 0.25
+"""The entries that go first. Their levels count as a pilot, up to this length."""
+_LEVELS = 100
+"""Each level has four times the budget of the last, so a float soon ends them."""
 
 
 def _bounds(
@@ -61,7 +64,6 @@ class _Entries:
         self.bounds = np.tile([0.0, 0.0, np.inf], (len(self.row), 1))
         self.guarantee: Guarantee = "deterministic" if model.proved else "empirical"
         self.levels = itertools.count(1)
-        self.tried: set[str] = set()
 
     def finished(self) -> tuple[Guarantee, Reals]:
         """Return the guarantee, and the estimates, lower ends and upper ends, stacked."""
@@ -85,72 +87,45 @@ class _Climb:
     level: int = 0
     steps: float = 100.0
 
-    def close(self, pending: Array, bounds: Reals, limit: float, pilot: bool = False) -> float:
-        """Close some entries. Return 0, or the seconds of a level that is beyond the limit."""
-        question, session, steps = self.question, self.question.session, self.steps
-        half, name = len(pending) / 2, question.method
-        for level in itertools.count(self.level):
-            seconds = 2 * steps * len(pending) * self.workload.step_seconds
-            if not len(pending) or seconds > limit or level > 100:
-                break
-            # A pilot's intervals are thrown away, so it pays nothing for them.
-            turn = 1 if pilot else next(self.entries.levels)
-            sure = pilot or self.workload.guarantee == "deterministic"
-            delta = (
-                question.ledger.delta
-                if sure
-                else question.once("delta", question.ledger.for_attempt)
-            )
+    def close(self, pending: Array, scale: float) -> Turns[None]:
+        """Close some entries, which stand for `scale` times as many."""
+        question, entries, workload, steps = self.question, self.entries, self.workload, self.steps
+        half = len(pending) / 2
+        for level in range(self.level, _LEVELS):
+            seconds = 2 * steps * len(pending) * workload.step_seconds
+            forecast = Forecast(scale * seconds, doubt="more levels may follow")
+            yield forecast if scale == 1 or seconds > _PILOT_SECONDS else None
+            # Another method may have closed some meanwhile, and those must stay so.
+            if not len(pending := pending[_errors(entries.bounds[pending]) > question.eps]):
+                return
+            turn, delta = next(entries.levels), question._ledger.delta
+            if workload.guarantee != "deterministic":
+                delta = question._once("delta", question.share)
             failure = delta / (turn * (turn + 1) * len(pending))
             chunks = np.array_split(pending, min(math.ceil(seconds / 0.05), len(pending)))
-            cap = 1e3 * steps * len(chunks[0]) + 1 / self.workload.step_seconds
-            budget, key = 4.0 ** (level + 1) / question.eps, session.key(name, pilot, turn, level)
-            task = functools.partial(_bounds, budget, key, cap, failure, self.entries.slack)
+            cap = 1e3 * steps * len(chunks[0]) + 1 / workload.step_seconds
+            budget = 4.0 ** (level + 1) / question.eps
+            task = functools.partial(_bounds, budget, question.key(), cap, failure, entries.slack)
             work = 0
-            for k, (found, spent) in enumerate(session.run(self.workload, task, chunks, pilot)):
-                bounds[chunks[k]], work = found, work + spent
-                if not pilot and (_errors(found) <= question.eps).any():
-                    self.entries.guarantee = weakest(
-                        self.entries.guarantee, self.workload.guarantee
-                    )
-                session.progress(f"{name}, level {level + 1}", (k + 1) / len(chunks))
+            for k, (found, spent) in enumerate(question._session.run(workload, task, chunks)):
+                entries.bounds[chunks[k]], work = found, work + spent
+                if (_errors(found) <= question.eps).any():
+                    entries.guarantee = weakest(entries.guarantee, workload.guarantee)
             steps = max(work / len(pending), 1.0)
             if len(pending) > half:
                 self.level, self.steps = level, steps
-            pending = pending[_errors(bounds[pending]) > question.eps]
-        return seconds
+            pending = pending[_errors(entries.bounds[pending]) > question.eps]
+        raise OutOfReach("its intervals stay too wide at any budget")
 
 
-def marginals_offer(estimator: Any, question: Question) -> Offer:
-    """Pilot an estimator on a few of the open entries, and offer to close them all."""
-    entries, eps = question.once(_Entries, lambda: _Entries(question)), question.eps
-    workload, session = make_workload(estimator, entries.product), question.session
+def estimate_marginals(estimator: Any, question: Question) -> Turns[tuple[Guarantee, Reals]]:
+    """Close a few scattered entries, which shows the budget, and then all the others."""
+    entries = question._once(_Entries, lambda: _Entries(question))
+    workload = make_workload(estimator, entries.product)
     if workload.guarantee == "empirical":
-        raise Unsupported(f"{question.method} gives no interval for a single marginal")
-    pending = np.flatnonzero(_errors(entries.bounds) > eps)
-    scouts = pending[:: len(pending) // _SCOUTS + 1]
-    scale, work, climb = (
-        len(pending) / max(len(scouts), 1),
-        0.0,
-        _Climb(entries, workload, question),
-    )
-    if question.rivals:
-        trial, before = entries.bounds.copy(), session.work
-        climb.close(scouts, trial, QUICK / 2, pilot=True)
-        work = (session.work - before) * scale * (_errors(trial[scouts]) / eps).max(initial=1) ** 2
-    seconds = min(work * workload.step_seconds, REACH)
-
-    def run(reach: float) -> tuple[Guarantee, Reals] | None:
-        # Entries that prove far harder than the scouts go back to all the methods, once.
-        first = question.rivals and question.method not in entries.tried
-        entries.tried.add(question.method)
-        limit = min(10 * max(seconds, QUICK), reach) if first else reach
-        needed = scale * climb.close(scouts, entries.bounds, limit / max(scale, 1))
-        needed = needed or climb.close(np.setdiff1d(pending, scouts), entries.bounds, limit)
-        if needed and not first:
-            raise OutOfReach(
-                f"its intervals are too wide, and a level would take {duration(needed)}"
-            )
-        return None if needed else entries.finished()
-
-    return Offer(workload.guarantee, seconds, work, run)
+        raise Unsupported(f"{question._method} gives no interval for a single marginal")
+    climb, everything = _Climb(entries, workload, question), np.arange(len(entries.bounds))
+    scouts = everything[:: len(everything) // _SCOUTS + 1]
+    yield from climb.close(scouts, len(everything) / max(len(scouts), 1))
+    yield from climb.close(everything, 1)
+    return entries.finished()

@@ -37,7 +37,7 @@ class Certificate(Protocol):
         """Return the summary of some factors."""
 
     def interval(self, summary: Reals) -> tuple[float, float, float]:
-        """Return the estimate and the two ends."""
+        """Return the estimate, or NaN if there are only bounds, and the two ends."""
 
     def load(self, summary: Reals) -> float:
         """Return the share of the allowed error that is used. It grows with the summary."""
@@ -81,7 +81,7 @@ class Enclosure:
 
     def interval(self, summary: Reals) -> tuple[float, float, float]:
         low, high = summary[:2].tolist()
-        return (low + high) / 2, low, high
+        return math.nan, low, high
 
     def load(self, summary: Reals) -> float:
         return float(summary[1] - summary[0]) / (2 * self.eps)

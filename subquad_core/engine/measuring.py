@@ -13,11 +13,12 @@ import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array, Ints, Reals
 from subquad_core.audit.enumeration import MODERATE, Enumeration, by_tables, domains_of, in_layers
-from subquad_core.engine.chooser import Chooser
+from subquad_core.engine.chooser import Chooser, ask
 from subquad_core.engine.means import Mean, Variance
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError, OutOfReach
-from subquad_core.hooks.offers import LEAK_SHARE, check_leak, duration
+from subquad_core.hooks.ledger import LEAK_SHARE, check_leak
+from subquad_core.hooks.solvers import duration
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.models.observables import Observable
@@ -254,7 +255,7 @@ def _means(request: Request, session: Session, probed: Model, spans: Reals) -> t
         attrs.evolve(request, model=probed),
         request.model.graph.n + np.arange(len(spans)),
     )
-    _, (_, table) = Chooser(inner, inner.question(session, probes)).answer()
+    _, (_, table) = ask(inner, session, probes)
     above, below = (float((table[0, :, k : k + 1].ravel() * spans).sum()) for k in (1, 2))
     return above - below, above + below
 
@@ -262,7 +263,7 @@ def _means(request: Request, session: Session, probed: Model, spans: Reals) -> t
 def _counted(request: Request, session: Session, probed: Model) -> Result:
     inner = attrs.evolve(request, query="count", model=probed)
     try:
-        return Chooser(inner, inner.question(session)).run()
+        return Chooser(inner, session).run()
     except OutOfReach as error:
         error.result = None  # Those bounds are not on the model that was asked about.
         raise
@@ -327,9 +328,9 @@ class Sampling:
     def run(self) -> None:
         """Sample, or raise `OutOfReach`. Either way, `found` then holds."""
         model, delta = self.request.model, self.request.delta
-        chooser = Chooser(self.request, self.request.question(self.session, _TYPICAL))
-        self.method, draws = chooser.answer()
-        each, self._bias = chooser.offers[self.method].seconds / _TYPICAL, draws.bias
+        (chooser := Chooser(self.request, self.session, _TYPICAL)).glance()
+        runner, draws = chooser.answer()
+        self.method, each, self._bias = runner.spec.name, runner.longest / _TYPICAL, draws.bias
         share, gauges = delta * (1 - LEAK_SHARE) / len(self.wanted), {}
         for name, (observable, eps) in self.wanted.items():
             # A mean's interval is never narrower than the last bits of its range.
@@ -339,9 +340,10 @@ class Sampling:
             mean = Mean(observable.low, observable.high, eps, share)
             gauges[name] = Variance(vertices_of(model), eps, share) if observable.variance else mean
         size, drawn, leaks = _FIRST_ROUND, 0, 0.0
-        for turn in range(1000):
+        self.session.aim(math.inf)
+        for _ in range(1000):
             values: dict[str, list[Reals]] = {name: [] for name in gauges}
-            for rows, leak in draws.draw(size, turn):
+            for rows, leak in draws.draw(size):
                 check_leak(leaks := leaks + leak, delta)
                 for name, (observable, _) in self.wanted.items():
                     values[name].append(values_of(model, name, observable, rows))
@@ -352,8 +354,9 @@ class Sampling:
             self._gauges, drawn = gauges, drawn + size
             if not (needed := max(gauge.samples_needed() for gauge in gauges.values())):
                 return
-            if needed * each > chooser.reach:
+            if needed * each > chooser.schedule.reach:
                 break
+            self.session.aim(needed * each, sure=False)
             size = 2 * LANES * math.ceil(min(1.02 * needed, 8 * drawn, 1e6) / (2 * LANES))
         raise OutOfReach(
             f"eps = {self.request.eps:g} is out of reach: {needed:,.0f} more samples "

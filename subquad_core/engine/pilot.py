@@ -3,7 +3,6 @@
 The pilot's estimates are thrown away.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -12,14 +11,18 @@ import numpy as np
 
 from subquad_core.engine.intervals import Certificate, total
 from subquad_core.engine.summaries import Summarise
-from subquad_core.errors import OutOfReach, OutOfTime
+from subquad_core.errors import OutOfReach, OutOfTime, OverBudget
+from subquad_core.hooks.solvers import Question, Turns
 from subquad_core.reductions.workloads import Workload
-from subquad_core.runtime.session import Session
 
 AIM = 0.8
 """The load to aim at. The rest is room for the pilot's own error."""
 FIRST_BUDGET = 2.0
 MAX_BUDGET = 1e200
+_JUMP, _LONGEST_SURPRISE = 16, 1.0
+"""A trial aims at 4 times the work of the last. It fails at this multiple, plus these seconds."""
+_LONGEST_TRIAL, _HOPELESS = 4.0, 3600.0
+"""Seconds of one trial, and of the count, beyond which a closer forecast is not worth having."""
 
 
 @attrs.frozen
@@ -32,7 +35,7 @@ class Trial:
 
 
 @attrs.frozen
-class Forecast:
+class Trend:
     """A pilot's trials, and power laws through the last of them."""
 
     trials: Sequence[Trial]
@@ -114,27 +117,38 @@ def _some_factors(size: int, compiled: bool, key: int) -> np.ndarray:
     return np.random.default_rng(key).integers(edges[:-1], edges[1:])
 
 
-def pilot(
-    workload: Workload, certificate: Certificate, session: Session, name: str, worth: float
-) -> Forecast:
-    """Raise the budget until the load is met, or until it is clear what that would cost.
-
-    A workload that will take more than `worth` seconds is not measured any more closely.
-    """
-    factors = _some_factors(len(workload.product), workload.compiled, session.key(name, "sample"))
-    scale, numbers = len(workload.product) / len(factors), itertools.count()
+def pilot(workload: Workload, certificate: Certificate, question: Question) -> Turns[Trend]:
+    """Raise the budget until the load is met, or until it is clear what that would cost."""
+    factors = _some_factors(len(workload.product), workload.compiled, question.key())
+    scale, step, tree = (
+        len(workload.product) / len(factors),
+        workload.step_seconds,
+        workload.traits.tree,
+    )
     trials: list[Trial] = []
-    tree = workload.traits.tree
+    stuck = question._once("stuck", dict[str | None, str])
 
-    def trial(budget: float) -> Trial:
-        session.progress(f"pilot for {name}", 0.0)
+    def trial(budget: float) -> Turns[Trial]:
+        nonlocal workload
         before = trials[-1].work / scale if trials else 0
         chunks = np.array_split(factors, min(len(factors), 4) if before > 1e5 else 1)
-        key, cap = (
-            session.key(name, "pilot", next(numbers)),
-            16 * before + min(1, max(worth, 0.5) / 20) / workload.step_seconds,
-        )
-        parts = list(session.run(workload, Summarise(certificate, budget, key, cap), chunks, True))
+        while True:
+            if question.turn <= 0:
+                yield None
+            if question._sampler in stuck:
+                raise OutOfReach(stuck[question._sampler])
+            # A sampler may take any time, so a trial that outlasts its turn waits for a longer one.
+            seconds = min(question._turn[0], _LONGEST_SURPRISE)
+            task = Summarise(certificate, budget, question.key(), _JUMP * before + seconds / step)
+            try:
+                parts = list(question._session.run(workload, task, chunks, True))
+                break
+            except OverBudget:
+                if seconds == _LONGEST_SURPRISE:
+                    raise
+            workload = workload.renewed()
+            question.spend(seconds)
+            yield None
         load = certificate.load(scale * total([summary for summary, _ in parts]))
         work = max(sum(work for _, work in parts), 1)
         return Trial(budget, load if load >= 0 else math.inf, work * scale)
@@ -142,34 +156,34 @@ def pilot(
     budget = FIRST_BUDGET
     while True:
         try:
-            trials.append(trial(budget))
-            forecast, load = (
-                Forecast(tuple(trials), workload.step_seconds, tree=tree),
-                trials[-1].load,
-            )
+            trials.append((yield from trial(budget)))
+            trend, load = Trend(tuple(trials), step, tree=tree), trials[-1].load
             if load <= AIM:
                 # Where a pass costs far more than a trial, look for the edge of the cliff.
-                for _ in range(3 if forecast.steep and scale > 6 and len(trials) > 1 else 0):
+                for _ in range(3 if trend.steep and scale > 6 and len(trials) > 1 else 0):
                     if trials[-1].load > AIM / 2:
                         break
-                    middle = trial(math.sqrt(trials[-2].budget * trials[-1].budget))
+                    middle = yield from trial(math.sqrt(trials[-2].budget * trials[-1].budget))
                     trials[-1:] = [middle] if middle.load <= AIM else [middle, trials[-1]]
-                return Forecast(tuple(trials), workload.step_seconds, tree=tree)
+                return Trend(tuple(trials), step, tree=tree)
         except OutOfTime:
             raise
         except OutOfReach as error:
-            return Forecast(trials, workload.step_seconds, str(error))
-        spent, predicted = trials[-1].work / scale * workload.step_seconds, forecast.seconds
-        dormant = workload.traits.dormant and forecast.decay < 0.4
+            # A sampler that fails the very first trial would fail every method's.
+            if question._sampler and not trials:
+                stuck[question._sampler] = str(error)
+            return Trend(trials, step, str(error))
+        spent, predicted = trials[-1].work / scale * step, trend.seconds
+        dormant = workload.traits.dormant and trend.decay < 0.4
         if len(trials) > 2 and math.isfinite(load) and not dormant:
-            near = load < 6 * AIM and scale > 4 and forecast.decay > 0.3 and not forecast.steep
+            near = load < 6 * AIM and scale > 4 and trend.decay > 0.3 and not trend.steep
             # A pilot may take a thirtieth of the count's time, and little if there will be none.
-            allowed = 0.05 if predicted > worth else min(max(predicted / 30, 0.1), 1.0)
+            allowed = 0.05 if predicted > _HOPELESS else min(max(predicted / 30, 0.1), 1.0)
             if near or spent > allowed:
-                return forecast
-        if trials[-1].work * workload.step_seconds > worth or spent > 4 or budget > MAX_BUDGET:
+                return trend
+        if trials[-1].work * step > _HOPELESS or spent > _LONGEST_TRIAL or budget > MAX_BUDGET:
             if math.isfinite(load):
-                return forecast
-            return attrs.evolve(forecast, failure="its estimates are too noisy to bound")
-        step = min(4 ** (1 / max(forecast.growth, 0.25)), forecast.budget / budget)
-        budget *= max(step, 3.0 if forecast.steep else 2.0)
+                return trend
+            return attrs.evolve(trend, failure="its estimates are too noisy to bound")
+        rise = min(4 ** (1 / max(trend.growth, 0.25)), trend.budget / budget)
+        budget *= max(rise, 3.0 if trend.steep else 2.0)

@@ -8,14 +8,13 @@ import attrs
 from subquad_core.checks import check_numbers, check_type
 from subquad_core.engine.trust import Trust
 from subquad_core.errors import InputError, Unsupported
-from subquad_core.hooks.offers import Ledger, Question, Solver
 from subquad_core.hooks.registry import registry
+from subquad_core.hooks.solvers import Question, Solver
 from subquad_core.hooks.specs import MethodSpec, check_sampler_type, is_whole
 from subquad_core.models.model import Model, check_model
 from subquad_core.protocols import Sampler, Split, UnbiasedEstimator
 from subquad_core.reductions.coins import check_split
 from subquad_core.reductions.program import traits_of
-from subquad_core.runtime.session import Session
 
 MIN_EPS = 1e-9
 
@@ -58,11 +57,11 @@ class Request:
     def named(self) -> MethodSpec | None:
         """Return the method that was asked for, or None for auto."""
         if not isinstance(method := self.method, str):
-            _check_method("method is neither a name nor an estimator", method)
-            name, models = type(method).__name__.lower(), traits_of(method).models
-            if self.query == "sample" and not isinstance(method, Solver):
-                raise InputError(f"the method {name} is an estimator, and gives no samples")
-            return MethodSpec(name, lambda *_: method, models=models, sampler="unused")
+            _check_method("method is neither a name nor an estimator nor a solver", method)
+            name, traits = type(method).__name__.lower(), traits_of(method)
+            spec = MethodSpec(name, lambda *_: method, models=traits.models, sampler="unused")
+            guarantee = traits.guarantee or spec.guarantee
+            return attrs.evolve(spec, guarantee=guarantee, anytime=traits.anytime)
         specs = {spec.name: spec for spec in registry().all("method") if self.query in spec.queries}
         if method != "auto" and method not in specs:
             known = ", ".join(["auto", *specs])
@@ -78,13 +77,6 @@ class Request:
             and (self.sampler is None or spec.sampler != "unused")
         )
         return sorted(specs, key=lambda s: s.turn(self.model) if callable(s.turn) else s.turn)
-
-    def question(self, session: Session, subject: Any = None) -> Question:
-        """Return what the methods are asked."""
-        ledger = Ledger(self.delta)
-        question = Question(self.query, self.model, session, self.eps, ledger, subject, self.part)
-        self.trust.questions[self.part] = question
-        return question
 
     def is_for_model(self) -> bool:
         """Say whether the user chose an estimator, or a sampler that this model could have."""
@@ -106,10 +98,11 @@ class Request:
                 check_sampler_type(sampler)
                 yield name, sampler
 
-    def build(self, spec: MethodSpec) -> tuple[Any, str | None]:
+    def build(self, spec: MethodSpec, question: Question | None = None) -> tuple[Any, str | None]:
         """Build a method on the first sampler that suits, and name it; or raise `Unsupported`.
 
-        Whatever in it is not shipped is spot-checked, and raises a `SamplerError` if refuted.
+        For a question, whatever in it is not shipped is spot-checked, and raises a `SamplerError`
+        if refuted.
         """
         if not isinstance(self.model, spec.models):
             kind = vars(spec.models).get("_kind", spec.models.__name__)
@@ -126,6 +119,7 @@ class Request:
                 refusal = error
                 continue
             _check_method(f"the method {spec.name} built no estimator", method)
-            self.trust.vet(self.part, spec.name, method, sampler, name)
+            if question is not None:
+                self.trust.vet(question, self.part, method, sampler, name)
             return method, name
         raise refusal

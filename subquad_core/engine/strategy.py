@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import attrs
 import numpy as np
 
@@ -11,7 +9,7 @@ from subquad_core.arrays import Reals
 from subquad_core.engine.chooser import Chooser, Outline
 from subquad_core.engine.request import Request
 from subquad_core.errors import OutOfReach
-from subquad_core.models.model import Mixture, Model
+from subquad_core.models.model import Mixture, Model, Simplified
 from subquad_core.models.rounding import allowance, careful_sum, require_exact
 from subquad_core.results import (
     STRONGEST_FIRST,
@@ -37,32 +35,6 @@ def _settled(result: Result, request: Request, cause: str) -> Result:
     return result
 
 
-@attrs.frozen(eq=False)
-class Reduced:
-    """Take a known constant out of Z, and count the rest by another strategy."""
-
-    constant: Chooser
-    rest: Strategy
-
-    def outline(self) -> Outline:
-        first, rest = self.constant.outline(), self.rest.outline()
-        seconds, work = first.seconds + rest.seconds, first.work + rest.work
-        reason = f"{first.reason}; for the rest, {rest.reason}"
-        return attrs.evolve(rest, seconds=seconds, work=work, reason=reason)
-
-    def run(self) -> Result:
-        constant: Result = self.constant.run()
-        if constant.log_z == -math.inf:
-            return constant
-        try:
-            result = shifted(self.rest.run(), constant.log_z, constant.rounding)
-        except OutOfReach as error:
-            error.result = error.result and shifted(error.result, constant.log_z, constant.rounding)
-            raise
-        cause = f"rounding in the exactly solved part could move ln Z by {constant.rounding:.2g}"
-        return _settled(result, self.constant.request, cause)
-
-
 def _largest(logs: float | Reals) -> float:
     return float(np.max(np.abs(logs), where=np.isfinite(logs), initial=0))
 
@@ -74,6 +46,7 @@ class Mix:
     mixture: Mixture
     parts: list[list[Strategy]]
     request: Request
+    preface: str = ""
 
     @property
     def _method(self) -> str:
@@ -88,11 +61,14 @@ class Mix:
     def outline(self) -> Outline:
         outlines = [part.outline() for group in self.parts for part in group]
         idle = Outline(self._method, weakest(), 0.0, 0.0, "there is nothing to estimate")
+        slowest = max(outlines, key=lambda outline: outline.seconds, default=idle)
         return attrs.evolve(
-            max(outlines, key=lambda outline: outline.seconds, default=idle),
+            slowest,
+            reason=self.preface + slowest.reason,
             guarantee=self._guarantee([outline.guarantee for outline in outlines]),
             seconds=sum(outline.seconds for outline in outlines),
             work=sum(outline.work for outline in outlines),
+            doubt=next((outline.doubt for outline in outlines if outline.doubt), ""),
         )
 
     def run(self) -> Result:
@@ -112,7 +88,8 @@ class Mix:
                 logs = np.array([result.log_z, result.log_z_lower, result.log_z_upper])
                 terms.append(log_weight + logs)
                 errors.append(result.rounding + allowance(_largest(log_weight) + _largest(logs), 0))
-            addends.append(np.logaddexp.reduce(terms))
+            with np.errstate(invalid="ignore"):
+                addends.append(np.logaddexp.reduce(terms))
             # A term below e^-800 of the sum, even with its error, cannot pass that error on.
             felt = np.array(terms)[:, 2] + errors >= addends[-1][1] - 800
             rounding += np.max(errors, where=felt, initial=0)
@@ -128,11 +105,11 @@ class Mix:
             failure.result = wide if self.mixture.proved else None
             raise failure
         doubt = (high - low) / 2 + rounding
-        cause = f"the reduction to other models is only known to within {doubt:.3g}"
+        cause = f"rounding, and any reduction to other models, may move ln Z by {doubt:.3g}"
         return _settled(shifted(total, 0.0, rounding), self.request, cause)
 
 
-Strategy = Reduced | Mix | Chooser
+Strategy = Mix | Chooser
 
 
 def _mix(mixture: Mixture, request: Request, session: Session) -> Mix:
@@ -158,11 +135,14 @@ def _mix(mixture: Mixture, request: Request, session: Session) -> Mix:
 
 def devise(request: Request, session: Session, glance: bool = True) -> Strategy:
     """Decide how to count a model. Beyond a glance, nothing runs yet."""
-    chooser, named = Chooser(request, request.question(session)), request.named()
-    if glance and (offer := chooser.glance()):
-        if offer.rest is None:
+    chooser, named = Chooser(request, session), request.named()
+    if glance and (runner := chooser.glance()):
+        if not isinstance(taken := runner.answer, Simplified):
             return chooser
-        return Reduced(chooser, devise(attrs.evolve(request, model=offer.rest), session, False))
+        rest = devise(attrs.evolve(request, model=taken.rest), session, False)
+        whole = Mixture(groups=[[(0.0, taken.rest)]], log_constant=taken.log_constant)
+        preface = "some narrow components are solved exactly; for the rest, "
+        return Mix(attrs.evolve(whole, rounding=taken.rounding), [[rest]], request, preface)
     # A method that can take any model at a glance has no use for a reduction to other models.
     mixture = None if named and named.glance else request.model.mixture(request.eps)
     if mixture is not None and not (mixture.optional and request.is_for_model()):

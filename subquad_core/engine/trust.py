@@ -1,26 +1,24 @@
-"""What a call takes on trust: the samplers and estimators that are not shipped.
+"""What a call takes on trust: the samplers, estimators and solvers that are not shipped.
 
-Each is spot-checked once, before it is first used, and named in the answer.
+Each is named in the answer. All but solvers are spot-checked once, before they are first used.
 """
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from subquad_core.arrays import Array
 from subquad_core.audit.spot_check import LEAST_WORK, SpotCheck
 from subquad_core.audit.whole import check_conditionals
 from subquad_core.errors import OutOfReach, SamplerError, Unsupported
-from subquad_core.hooks.offers import Question
 from subquad_core.hooks.registry import registry
+from subquad_core.hooks.solvers import Question, Solver
 from subquad_core.hooks.specs import check_sampler_type, is_whole
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.protocols import Batch, Sampler, UnbiasedEstimator
-from subquad_core.runtime.halting import run_deep
+from subquad_core.reductions.workloads import Workload
 
 _CORE = __name__.partition(".")[0]
 _MOST_WORK = 200_000
@@ -105,34 +103,21 @@ def _work(question: Question) -> float:
     return float(np.clip(steps, LEAST_WORK, _MOST_WORK))
 
 
-@attrs.define
-class _Local:
-    """The workload of a spot check, through which the session can call it off."""
-
-    halt: Array = attrs.Factory(lambda: np.zeros(1, np.int64))
-    compiled = False
-    portable = False
-
-
-def _run(check: Callable[[], tuple[bool, int]], workload: _Local, _: Array) -> tuple[bool, int]:
-    return run_deep(check, workload.halt)
-
-
 @attrs.define(eq=False)
 class Trust:
     """The record of one call, which the requests for all parts of its model share."""
 
-    questions: dict[str, Question] = attrs.Factory(dict)
-    """The latest question about each part. Without one, nothing is being run."""
     _clauses: dict[tuple[object, ...], str | SamplerError] = attrs.Factory(dict)
     """What is assumed of each thing, or its refusal, which then holds for every method."""
     _by_method: dict[tuple[str, str], list[str]] = attrs.Factory(dict)
 
-    def vet(self, part: str, method: str, built: object, sampler: object, name: str | None) -> None:
+    def vet(
+        self, question: Question, part: str, built: object, sampler: object, name: str | None
+    ) -> None:
         """Note what a method rests on. Raise a `SamplerError` if a spot check refutes it."""
-        if (question := self.questions.get(part)) is None:
-            return
-        clauses = []
+        method, clauses = question._method, []
+        if isinstance(built, Solver) and _package(built) not in {_CORE, *_shipped_packages()}:
+            clauses.append(f"the method {method} keeps its guarantee (it was not checked)")
         for k, thing in enumerate(_parts(sampler, built)):
             if _is_shipped_for(thing, question.model):
                 continue
@@ -161,8 +146,8 @@ def _check(question: Question, thing: object, label: str) -> str:
     kind, claim = "sampler", "is exact"
     if not (isinstance(thing, Sampler) or is_whole(thing)):
         kind, claim = "estimator", "is unbiased and within its stated bounds"
-    name, session = f"the {kind} {label}", question.session
-    rng = np.random.default_rng(session.key("spot check", question.part))
+    name, session = f"the {kind} {label}", question._session
+    rng = np.random.default_rng(session.key("spot check"))
 
     def check() -> tuple[bool, int]:
         if not is_whole(thing):
@@ -175,6 +160,6 @@ def _check(question: Question, thing: object, label: str) -> str:
         except (OutOfReach, Unsupported):
             return False, 0
 
-    [(compared, _)] = session.run(_Local(), functools.partial(_run, check), [np.zeros(0)], True)
+    compared = session.call(check, Workload.step_seconds)
     verdict = "a spot check found no fault" if compared else "it could not be spot-checked"
     return f"{name} {claim} ({verdict})"

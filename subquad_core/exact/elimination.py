@@ -38,11 +38,7 @@ def _run(
         kernel(todo, cursor, _BUDGET)
 
 
-def _require(tables: Tables, pins: Ints, schedule: Schedule, chosen: Array) -> None:
-    if not np.array_equal(pins == FREE, schedule.component >= 0):
-        raise InputError("the schedule was made for another set of pinned vertices")
-    for v in np.flatnonzero((pins < FREE) | (pins >= tables.domains))[:1]:
-        raise InputError(f"vertex {v} has no spin {pins[v]}")
+def _require(schedule: Schedule, chosen: Array) -> None:
     for c in np.flatnonzero(chosen & np.isinf(schedule.work))[:1]:
         raise OutOfReach(
             f"a component of {np.count_nonzero(schedule.component == c):,} vertices has no known "
@@ -101,9 +97,12 @@ def require_room(schedule: Schedule, copies: int) -> None:
 def _keep_messages(
     tables: Tables, pins: Ints, schedule: Schedule, copies: int, check: Callable[[], None]
 ) -> _State:
-    """Run the forward recursion on everything, with each message in a slot of its own."""
+    """Run the forward recursion on everything, with each message in a slot of its own.
+
+    Raise `InputError` if Z = 0, and `OutOfReach` if there is no order or too little memory.
+    """
     chosen = np.ones(len(schedule.work), bool)
-    _require(tables, pins, schedule, chosen)
+    _require(schedule, chosen)
     require_room(schedule, copies)
     steps = schedule.steps._replace(slots=offsets(schedule.steps.rows)[:-1])
     log_z, _, errors, state = _forward(tables, pins, schedule, chosen, steps, check)
@@ -119,68 +118,19 @@ def _keep_messages(
 
 def log_partition(
     tables: Tables, pins: Ints, schedule: Schedule, chosen: Array, check: Callable[[], None]
-) -> float:
-    """Return the constant, plus the wholly pinned tables, plus ln Z of each chosen component.
-
-    Parameters
-    ----------
-    tables, pins, schedule
-        The weight function, the spin of each vertex or ``FREE``, and their schedule.
-    chosen
-        A mask over the schedule's components.
-    check
-        Called many times a second. It may raise to stop the work.
-
-    Returns
-    -------
-    float
-        The natural logarithm, which is ``-inf`` for Z = 0.
-
-    Raises
-    ------
-    OutOfReach
-        If a chosen component has no order.
-
-    Examples
-    --------
-    >>> from subquad_core.exact.scheduling import schedule
-    >>> edge = np.array([[0, 1]], np.int32), np.log([[[1.0, 2.0], [3.0, 4.0]]])
-    >>> tables, pins = Tables(np.full(2, 2, np.int32), [edge]), np.full(2, FREE, np.int32)
-    >>> found = schedule(tables, pins, max_work=1e6)
-    >>> round(math.exp(log_partition(tables, pins, found, np.array([True]), lambda: None)), 9)
-    10.0
-    """
-    return log_partition_within(tables, pins, schedule, chosen, check)[0]
-
-
-def log_partition_within(
-    tables: Tables, pins: Ints, schedule: Schedule, chosen: Array, check: Callable[[], None]
 ) -> tuple[float, float]:
-    """Return `log_partition`, and a bound on its rounding."""
+    """Return ln Z over a mask of the components, and a bound on its rounding.
+
+    It includes the constant and the wholly pinned tables. `check` is called many times a second,
+    and may raise to stop the work. A chosen component without an order raises `OutOfReach`.
+    """
     chosen = np.asarray(chosen, bool)
-    _require(tables, pins, schedule, chosen)
+    _require(schedule, chosen)
     return _forward(tables, pins, schedule, chosen, schedule.steps, check)[:2]
 
 
 def marginals(tables: Tables, pins: Ints, schedule: Schedule, check: Callable[[], None]) -> Reals:
-    """Return the law of each vertex given the pins, as rows padded to the largest domain.
-
-    Raises
-    ------
-    InputError
-        If Z = 0.
-    OutOfReach
-        If a component has no order, or the messages do not all fit the memory cap.
-
-    Examples
-    --------
-    >>> from subquad_core.exact.scheduling import schedule
-    >>> edge = np.array([[0, 1]], np.int32), np.log([[[1.0, 2.0], [1.0, 4.0]]])
-    >>> tables, pins = Tables(np.full(2, 2, np.int32), [edge]), np.array([1, FREE], np.int32)
-    >>> found = schedule(tables, pins, max_work=1e6)
-    >>> marginals(tables, pins, found, lambda: None).round(9).tolist()
-    [[0.0, 1.0], [0.2, 0.8]]
-    """
+    """Return the law of each vertex given the pins, as rows padded to the largest domain."""
     state = _keep_messages(tables, pins, schedule, 2, check)
     steps = state[0]
     laws = np.zeros(steps.rows.sum())
@@ -202,26 +152,7 @@ def sample(
     rng: np.random.Generator,
     check: Callable[[], None],
 ) -> Ints:
-    """Return ``size`` independent configurations from the law given the pins, one in each row.
-
-    Raises
-    ------
-    InputError
-        If Z = 0.
-    OutOfReach
-        If a component has no order, or the messages do not all fit the memory cap.
-
-    Examples
-    --------
-    >>> from subquad_core.exact.scheduling import schedule
-    >>> differ = np.array([[0, 1]], np.int32), np.array([[[-np.inf, 0], [0, -np.inf]]])
-    >>> tables, pins = Tables(np.full(2, 2, np.int32), [differ]), np.array([0, FREE], np.int32)
-    >>> found = schedule(tables, pins, max_work=1e6)
-    >>> sample(tables, pins, found, 2, np.random.default_rng(1), lambda: None).tolist()
-    [[0, 1], [0, 1]]
-    """
-    if size < 0:
-        raise InputError(f"the number of samples must not be negative, but is {size}")
+    """Return ``size`` independent configurations from the law given the pins, one in each row."""
     state = _keep_messages(tables, pins, schedule, 1, check)
     samples = np.tile(np.maximum(pins, 0).astype(np.int32), (size, 1))
     todo = np.arange(len(schedule.order) - 1, -1, -1)

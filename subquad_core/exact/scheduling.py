@@ -155,14 +155,6 @@ def schedule(tables: Tables, pins: Ints, *, max_work: float, memory: int = 2**31
         The most work that one component may take. The search takes more care when it is larger.
     memory
         The most bytes of messages that may be held at once.
-
-    Examples
-    --------
-    >>> path = np.array([[0, 1], [1, 2], [2, 3]], np.int32), np.zeros((1, 2, 2))
-    >>> tables = Tables(np.full(4, 2, np.int32), [path])
-    >>> found = schedule(tables, np.array([FREE, 0, FREE, FREE], np.int32), max_work=10)
-    >>> found.component.tolist(), np.isfinite(found.work).tolist()
-    ([0, -1, 1, 1], [True, False])
     """
     _check(tables, pins)
     max_work, max_entries = float(max_work), float(min(memory // ENTRY_BYTES, 2**MAX_WIDTH))

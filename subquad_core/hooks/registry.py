@@ -19,6 +19,7 @@ from subquad_core.errors import InputError
 from subquad_core.formats import FormatSpec
 from subquad_core.hooks import hookspecs
 from subquad_core.hooks.specs import MethodSpec, ModelSpec, SamplerSpec, is_whole
+from subquad_core.models.frozen import frozen_pins
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model, supply_samplers
 from subquad_core.protocols import Sampler
@@ -162,10 +163,15 @@ class Registry:
         return list(dict.fromkeys(names))
 
     def own_samplers(self, model: Model, whole: bool = False) -> dict[str, Any]:
-        """Return the marginal or whole samplers of a model's classes, the first of each name."""
-        specs = self._of_class(type(model))
-        first = {spec.name: spec for spec in reversed(specs)}
-        built = {spec.name: spec.build(model) for spec in specs if first[spec.name] is spec}
+        """Return the marginal or whole samplers of a model's classes.
+
+        Of several with one name the first counts, but one for every `Model` gives way to any other.
+        """
+        chosen: dict[str, SamplerSpec] = {}
+        for spec in self._of_class(type(model)):
+            if spec.name not in chosen or chosen[spec.name].model is Model:
+                chosen[spec.name] = spec
+        built = {name: spec.build(model) for name, spec in chosen.items()}
         return {name: sampler for name, sampler in built.items() if is_whole(sampler) == whole}
 
     def named_for(self, model: Model | ModelSpec) -> dict[str, SamplerSpec]:
@@ -311,10 +317,8 @@ def model(
         if len(dict(pins.items())) < len(pins):
             raise InputError("the pins name a vertex twice")
         pins = dict(pins.items())
-    if not isinstance(pins, Mapping | None):
-        raise InputError(f"pins must map vertex labels to spins, not be a {type(pins).__name__}")
     options = with_files_read(spec, options)
-    built = spec.build(load_for(spec, source, format), pins=dict(pins or {}), **options)
+    built = spec.build(load_for(spec, source, format), pins=dict(frozen_pins(pins)), **options)
     if not isinstance(built, Model):
         raise InputError(f"the plugin's model {name!r} built {built!r:.60}, which is not a Model")
     if built.name == Model.name:

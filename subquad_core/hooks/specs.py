@@ -164,8 +164,8 @@ class MethodSpec:
     Parameters
     ----------
     build
-        Called as ``build(model, sampler, split)`` for an estimator. It raises `Unsupported` if
-        it does not apply.
+        Called as ``build(model, sampler, split)`` for an estimator or a `Solver`. It raises
+        `Unsupported` if it does not apply.
     guarantee
         The best that it can give. ``auto`` turns to an ``empirical`` method only as a last resort.
     models, queries
@@ -176,12 +176,13 @@ class MethodSpec:
     auto
         Whether ``auto`` considers it, or the queries for which it does.
     turn, unless
-        ``auto`` pilots methods by ascending turn until one is quick, and skips this one if the
-        method named by `unless` is within reach. The turn may be a function of the model.
+        The lower its turn, the sooner and longer ``auto`` pilots it; that may be a function of the
+        model. It is skipped while the method named by `unless` is within reach.
     glance
-        Whether ``auto`` first of all lets it do whatever it can do at once.
+        If true, ``auto`` gives it one short turn before any other method, and takes it if it then
+        has a finite forecast.
     anytime
-        Whether it proves some interval in any time, and so is asked for one when eps is not met.
+        If true, it also gets turns that are shorter than its forecast, to prove wider bounds.
 
     Examples
     --------

@@ -184,6 +184,10 @@ class Model:
         """Return other models to count instead of this one, for an error of `eps`, or None."""
         return None
 
+    def simplified(self) -> Simplified | None:
+        """Return an exactly equivalent model that is easier for ``sandwich``, or None."""
+        return None
+
     def restrict(self, keep: Array) -> Model | None:
         """Return the model on the vertices of a mask, or None if it cannot be built.
 
@@ -253,6 +257,32 @@ class Mixture:
     failure: float = 0.0
     optional: bool = False
     rounding: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Simplified:
+    """A model's Z as e^log_constant times that of a smaller model, the `rest`.
+
+    Parameters
+    ----------
+    rounding
+        A bound on the floating-point error of that equation, in ln Z.
+    extend
+        Given perfect samples of the rest, one in each of 64 columns, and a key for its randomness,
+        it returns perfect samples of the whole. Without it, only counts use the rest.
+
+    Examples
+    --------
+    >>> import subquad_core as sq
+    >>> triangle = sq.model("hardcore", "cycle:3").simplified()
+    >>> triangle.rest.graph.n, round(math.exp(triangle.log_constant))
+    (0, 4)
+    """
+
+    rest: Model
+    log_constant: float
+    rounding: float = 0.0
+    extend: Callable[[Array, int], Array] | None = None
 
 
 def check_model(model: object) -> None:

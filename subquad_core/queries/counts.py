@@ -13,9 +13,6 @@ from subquad_core.protocols import Sampler, Split
 from subquad_core.results import Guarantee, Result, json_fields
 from subquad_core.runtime.session import Progress, Rng, Session
 
-_PILOT_STEP, _SETUP_STEP = 1.5e-8, 1.5e-6
-"""Seconds for a step of the pilots, which a count runs again, and to set up a vertex or an edge."""
-
 
 def count(
     model: Model,
@@ -56,9 +53,9 @@ def count(
     executor
         Runs the passes instead of those threads.
     timeout
-        Seconds after which to give up. It also lifts the limit on the predicted time.
+        Seconds after which to give up. It replaces the limit of an hour on a forecast.
     progress
-        Called with the current activity and the share of it that is done.
+        Called with the current activity and the share of the call that is done.
 
     Raises
     ------
@@ -101,7 +98,9 @@ class Plan:
     method, guarantee, reason
         The method that would run first, what it would give, and why it was chosen.
     predicted_seconds, predicted_work
-        Its cost on one thread, without pilots and compilation; infinite if it cannot finish.
+        Its cost on one thread, without compilation; infinite if it cannot finish.
+    doubt
+        Why it cannot tell the cost, which may then be far higher; or None.
     pilots
         What the pilot of each method found.
     assumption
@@ -127,6 +126,7 @@ class Plan:
     pilots: dict[str, str]
     seed: int
     assumption: str | None = None
+    doubt: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON data, with None for infinities."""
@@ -146,7 +146,7 @@ def plan(
     jobs: int | None = None,
     timeout: float | None = None,
 ) -> Plan:
-    """Run only the pilots of `count`, and say what it would do. The arguments are the same.
+    """Run the first turns of `count`, and say what it would do. The arguments are the same.
 
     Examples
     --------
@@ -156,7 +156,7 @@ def plan(
     """
     request = Request("count", model, eps, delta, method, sampler, split, require_proof)
     with Session(rng, jobs, timeout=timeout) as session:
-        outline = devise(request, session).outline()
+        before, outline = session.busy, devise(request, session).outline()
     n, m = model.size()
     return Plan(
         model=model.name,
@@ -167,8 +167,9 @@ def plan(
         method=outline.method,
         guarantee=outline.guarantee,
         reason=outline.reason,
-        predicted_seconds=outline.seconds + _PILOT_STEP * session.work + _SETUP_STEP * (n + m),
-        predicted_work=outline.work,
+        predicted_seconds=max(session.busy - before, 0.0) + outline.seconds,
+        predicted_work=session.work + outline.work,
+        doubt=outline.doubt or None,
         pilots=outline.pilots,
         seed=session.seed,
         assumption=request.trust.assumption(outline.method),

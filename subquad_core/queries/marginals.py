@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from subquad_core.arrays import Array, Reals
-from subquad_core.engine.chooser import Chooser
+from subquad_core.engine.chooser import ask
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError
 from subquad_core.models.graph import Graph
@@ -130,7 +130,7 @@ def marginals(
     if len(rows) * int(domains.max(initial=0)) > _MAX_ENTRIES:
         raise InputError(f"that is over {_MAX_ENTRIES:,} probabilities; ask for fewer vertices")
     with Session(rng, jobs, executor, timeout, progress) as session:
-        name, (guarantee, table) = Chooser(request, request.question(session, rows)).answer()
+        name, (guarantee, table) = ask(request, session, rows)
     return Marginals(
         labels=labels,
         domains=domains,
@@ -143,7 +143,7 @@ def marginals(
         delta=delta,
         seed=session.seed,
         work=session.work,
-        assumption=request.trust.assumption(name),
+        assumption=request.trust.assumption(""),  # Any method may have closed some entries.
         model=model.name,
         graph=graph,
     )

@@ -118,9 +118,8 @@ def _exactly(
     if request.sampler is not None or (named and not named.glance):
         return "", {}
     exact = Request("marginals", request.model, method=request.method)
-    chooser = Chooser(exact, exact.question(session, np.zeros(0, int)))
-    narrow = named is not None or chooser.glance() is not None
-    name = named.name if named else chooser.ranked[0] if narrow else "enumeration"
+    narrow = named or getattr(Chooser(exact, session, np.zeros(0, int)).glance(), "spec", None)
+    name = narrow.name if narrow else "enumeration"
     found = enumerated(request.model, wanted)
     if not found and narrow:
         found = eliminated(attrs.evolve(exact, method=name), session, wanted)
@@ -189,8 +188,8 @@ def observe(
                     method=name if found and name != "enumeration" else "auto",
                     jobs=jobs,
                     executor=executor,
-                    timeout=timeout and max(timeout - session.seconds, 0) / 2,
-                    progress=progress,
+                    timeout=session.left and session.left / 2,
+                    progress=session.relay(1 / 2),
                 )
         except OutOfReach as error:
             counted = error.result

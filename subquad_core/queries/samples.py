@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from subquad_core.arrays import Ints
-from subquad_core.engine.chooser import Chooser
+from subquad_core.engine.chooser import ask
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError
 from subquad_core.models.graph import Graph
@@ -107,9 +107,9 @@ def sample(
     if size * max(model.graph.n, 1) > _MAX_SPINS:
         raise InputError(f"that is over {_MAX_SPINS:,} spins; ask for fewer samples")
     with Session(rng, jobs, executor, timeout, progress) as session:
-        name, draws = Chooser(request, request.question(session, size)).answer()
+        name, draws = ask(request, session, size)
         spins, done = np.empty((size, model.graph.n), np.int32), 0
-        for rows, _ in draws.draw(size, 0):
+        for rows, _ in draws.draw(size):
             spins[done : done + len(rows)] = rows
             done += len(rows)
     return Samples(

@@ -154,13 +154,13 @@ def sweep(
             options["only"] = [*([only] if isinstance(only, str) else only), "entropy"]
     answers = []
     failures = {}
-    with Session(rng, timeout=timeout) as session:
+    with Session(rng, timeout=timeout, progress=options.get("progress")) as session:
         for k, value in enumerate(values):
-            left = None if timeout is None else max(timeout - session.seconds, 0)
+            options["progress"] = session.relay(1 / (len(values) - k))
             try:
                 session.check()
                 seed = session.key(k) >> 10
-                answers.append(query(build(value), rng=seed, timeout=left, **options))
+                answers.append(query(build(value), rng=seed, timeout=session.left, **options))
             except OutOfReach as error:
                 answers.append(error.result)
                 failures[value] = str(error)

@@ -71,7 +71,7 @@ class RandomCoins:
         """Count one step."""
         self.work += 1
         if not self.work & 255:
-            checkpoint()
+            checkpoint(256)
             if self.work > self._fuse:
                 raise OutOfReach(f"the sampler does not stop: one run took {RUN_STEPS:,} steps")
 

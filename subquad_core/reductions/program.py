@@ -48,11 +48,12 @@ def drift_of(estimate: Estimate) -> float:
 
 @attrs.frozen
 class Traits:
-    """The ``_traits`` of one of the core's estimators. The defaults are a stranger's."""
+    """The ``_traits`` of one of the core's methods. The defaults are a stranger's."""
 
     guarantee: Guarantee | None = None
     """None if it must be read off the estimates. A deterministic one has ``bounds`` instead."""
     models: type[Model] = Model
+    anytime: bool = False
     tree: bool = False
     """Whether its error falls in cliffs, as a tree gains whole levels."""
     dormant: bool = False

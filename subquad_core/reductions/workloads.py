@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from subquad_core.arrays import Array, Reals
-from subquad_core.errors import OutOfReach
 from subquad_core.models.product import Product
 from subquad_core.protocols import Estimate
 from subquad_core.reductions.average import Repeat, check_estimate
@@ -35,7 +34,7 @@ from subquad_core.reductions.program import (
     traits_of,
 )
 from subquad_core.results import Guarantee
-from subquad_core.runtime.halting import checkpoint, current_halt, run_deep
+from subquad_core.runtime.halting import allowance, checkpoint, current_halt, run_deep
 
 if TYPE_CHECKING:
     from subquad_core.reductions.workspace import Workspace
@@ -60,12 +59,16 @@ class Workload:
         """Whether copies are independent. Those of a sampler's own generator would not be."""
         return self.compiled or not generators(self.reduction)
 
+    def renewed(self) -> "Workload":
+        """Return one that can run: this one, unless it was called off."""
+        return make_workload(self.reduction, self.product) if self.halt[0] else self
+
     def join_call(self) -> None:
         """Stop when the call does that this thread works for."""
         self.halt = self.halt if (halt := current_halt()) is None else halt
 
     def rows(self, factors: Array, budget: float, key: int, max_work: float) -> Reals:
-        """Estimate some factors, or raise `OutOfReach` if that takes too much work."""
+        """Estimate some factors, or raise `OverBudget` if that takes too much work."""
         rows = self._rows(factors, budget, key, max_work)
         rows[:, COIN_ERROR] = self._bias_error * rows[:, WORK_DONE]
         rows[rows[:, STEP] > 0, DRIFT] *= self._bias_error / BIAS_ERROR
@@ -156,11 +159,14 @@ class PythonWorkload(Workload):
 
     def _rows(self, factors: Array, budget: float, key: int, max_work: float) -> Reals:
         def fill() -> Reals:
-            rows, work = np.empty((len(factors), COLUMNS)), 0.0
+            rows, left = np.empty((len(factors), COLUMNS)), max_work
             for k, factor in enumerate(factors.tolist()):
+                # Coins count against it within a row too, and the row's own figure settles it.
+                allowance.set(left)
                 rows[k] = self._row(factor, budget, key)
-                if (work := work + rows[k, -1]) > max_work:
-                    raise OutOfReach("a trial on a few vertices used up its budget of work")
+                allowance.set(left)
+                checkpoint(int(rows[k, WORK_DONE]))
+                left -= rows[k, WORK_DONE]
             return rows
 
         return run_deep(fill, self.halt)

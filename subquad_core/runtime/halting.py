@@ -1,6 +1,7 @@
 """How a running call learns that it should stop, and how Python samplers get room to recurse."""
 
 import contextlib
+import math
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from subquad_core.arrays import Array
-from subquad_core.errors import OutOfReach
+from subquad_core.errors import OutOfReach, OverBudget
 
 T = TypeVar("T")
 
@@ -18,15 +19,21 @@ _STACK_MIB = 512, 255, 64, 16
 """The first suits the recursion limit. Windows refuses 256 or more, and so may a cap on memory."""
 
 _halt: ContextVar[Array | None] = ContextVar("halt", default=None)
+allowance: ContextVar[float] = ContextVar("allowance", default=math.inf)
+"""The steps that this thread may still take."""
 _lock = threading.Lock()
 _outer_limits: list[int] = []
 
 
-def checkpoint() -> None:
-    """Raise if the call that this thread works for has been called off."""
+def checkpoint(steps: int = 0) -> None:
+    """Raise if this thread's call has been called off, or if these steps pass its `allowance`."""
     halt = _halt.get()
     if halt is not None and halt[0]:
         raise OutOfReach("the call was called off")
+    if steps:
+        allowance.set(left := allowance.get() - steps)
+        if left < 0:
+            raise OverBudget("a trial on a few vertices used up its budget of work")
 
 
 def current_halt() -> Array | None:

@@ -4,8 +4,11 @@ import collections
 import hashlib
 import itertools
 import logging
+import math
 import os
+import sys
 import time
+import types
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol, Self, TypeAlias, TypeVar
@@ -15,6 +18,7 @@ import numpy as np
 from subquad_core.arrays import Array
 from subquad_core.checks import check_numbers
 from subquad_core.errors import InputError, OutOfTime
+from subquad_core.runtime.halting import run_deep
 from subquad_core.runtime.workers import Workers, workers_of
 
 T = TypeVar("T")
@@ -49,6 +53,8 @@ class Workload(Protocol):
 
     halt: Array
     """Its first word is set once the call is off. Running chunks poll it."""
+    step_seconds: float
+    """The predicted time of one unit of its work."""
 
     @property
     def compiled(self) -> bool:
@@ -74,10 +80,16 @@ class Session:
             raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
         if executor is not None and not isinstance(executor, Executor):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-        self.timeout = None if timeout is None else float(check_numbers("timeout", timeout, 0))
-        self.seed, self.work = _seed(rng), 0
+        self._timeout = None if timeout is None else float(check_numbers("timeout", timeout, 0))
+        self.seed, self.work, self.label = _seed(rng), 0, ""
+        self.spent = 0.0
+        """The predicted seconds, on one thread, of the work so far."""
+        self._uses: collections.Counter[tuple[object, ...]] = collections.Counter()
+        self._shown, self._aim = 0.0, (0.0, 0.0, 0.0, math.inf)
         self.jobs = jobs or _cores()
-        self.progress: Progress = progress or (lambda _label, _share: None)
+        self.width = self.jobs if executor is None else 1000
+        """The most chunks that may run at once. An executor does not say, so this is generous."""
+        self._progress = progress
         self._started = time.monotonic()
         self._workers = None if executor is None else workers_of(executor, self.check)
         self._threads = {size: ThreadPoolExecutor(size) for size in {1, self.jobs}}
@@ -94,22 +106,71 @@ class Session:
         """The time since the call began."""
         return time.monotonic() - self._started
 
+    @property
+    def busy(self) -> float:
+        """The processor time of this process, less that of compiling. Only plans read it."""
+        compiling = getattr(sys.modules.get("subquad_core.compiled.jit"), "compiling", None)
+        return time.process_time() - getattr(compiling, "duration", 0.0)
+
+    @property
+    def left(self) -> float | None:
+        """The time until the timeout, if there is one."""
+        return None if self._timeout is None else max(self._timeout - self.seconds, 0.0)
+
     def check(self) -> None:
         """Raise `OutOfTime` once the timeout has passed."""
-        if self.timeout is not None and self.seconds > self.timeout:
-            raise OutOfTime(f"the timeout of {self.timeout:g} s has passed")
+        if self.left == 0:
+            raise OutOfTime(f"the timeout of {self._timeout:g} s has passed")
 
     def key(self, *names: object) -> int:
-        """Return the key of the random streams with this name."""
-        return derived_key(self.seed, *names)
+        """Return the key of new random streams. No two calls give the same, whatever the names."""
+        self._uses[names] += 1
+        return derived_key(self.seed, *names, self._uses[names])
 
-    def result(self, future: Future[T], waiting: Callable[[], object] = tuple) -> T:
+    def spend(self, seconds: float, work: int = 0) -> None:
+        """Count some work, and its predicted time."""
+        self.spent, self.work = self.spent + seconds, self.work + work
+        self.show()
+
+    def aim(self, seconds: float, sure: bool = True) -> None:
+        """Let the share done grow to 1 over this much more work; if in doubt, halfway to 1."""
+        self._aim = self._shown, (1 - self._shown) / (1 if sure else 2), self.spent, seconds
+
+    def show(self, running: float = 0.0) -> None:
+        """Report the label, and a share done that never falls."""
+        if self._progress is not None:
+            start, room, before, seconds = self._aim
+            done = (self.spent + running - before) / max(seconds, 1e-9)
+            self._shown = max(self._shown, start + room * min(done, 0.9))
+            self._progress(self.label, self._shown)
+
+    def relay(self, part: float) -> Progress:
+        """Return the progress callback for an inner call that is this part of what is left."""
+        start = self._shown
+
+        def show(label: str, share: float) -> None:
+            self.label, self._shown = label, start + (1 - start) * part * share
+            self.aim(math.inf)
+            self.show()
+
+        return show
+
+    def _result(self, future: Future[T], running: Callable[[], float]) -> T:
         """Wait for a future, but not past the timeout."""
         self.check()
         while not wait([future], timeout=0.05).done:
             self.check()
-            waiting()
+            self.show(running())
         return future.result()
+
+    def call(self, function: Callable[[], tuple[T, int]], step_seconds: float) -> T:
+        """Run a function in Python, where a timeout can stop it. It returns a result and work."""
+        local: Any = types.SimpleNamespace(halt=np.zeros(1, np.int64), compiled=False)
+        local.step_seconds = step_seconds
+        [(result, _)] = self.run(
+            local, lambda *_: run_deep(function, local.halt), [local.halt], True
+        )
+        return result
 
     def run(
         self,
@@ -117,9 +178,12 @@ class Session:
         task: Callable[[Any, Array], tuple[T, int]],
         chunks: Iterable[Array],
         local: bool = False,
-        waiting: Callable[[], object] = tuple,
+        running: Callable[[], float] = float,
     ) -> Iterator[tuple[T, int]]:
-        """Yield a task's result and work for each chunk. After an exception, drop the workload."""
+        """Yield a task's result and work for each chunk. After an exception, drop the workload.
+
+        `running` gives the predicted seconds of the work done in chunks that are yet to end.
+        """
         if not (local or self._workers is None or workload.portable):
             self._workers = None
             logging.getLogger("subquad").warning(
@@ -141,7 +205,7 @@ class Session:
                 try:
                     for chunk in itertools.islice(unfinished, len(futures), None):
                         futures.append(workers.submit(task, workload, chunk))
-                    result, work = self.result(futures[0], waiting)
+                    result, work = self._result(futures[0], running)
                 except Exception as error:
                     # A chunk's random streams are its own, so running it again selects nothing.
                     workers.recover(error, unfinished[0])
@@ -150,7 +214,7 @@ class Session:
                     continue
                 unfinished.popleft()
                 futures.popleft()
-                self.work += work
+                self.spend(work * workload.step_seconds, work)
                 yield result, work
         finally:
             for future in futures:

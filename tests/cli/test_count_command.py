@@ -12,7 +12,7 @@ import pytest
 
 import subquad_core as sq
 from subquad_core.cli.reports import scientific
-from subquad_core.engine import chooser
+from subquad_core.engine import turns
 from subquad_core.hooks.registry import KINDS, Registry, registry
 
 SUBQUAD = [sys.executable, "-m", "subquad_core"]
@@ -114,7 +114,7 @@ def test_bad_input_exits_2_with_the_cause(command, write):
 
 
 def test_out_of_reach_exits_3_with_the_reason_and_wider_bounds(command, monkeypatch):
-    monkeypatch.setattr(chooser, "_CONSOLATION", 0.1)
+    monkeypatch.setattr(turns, "_CONSOLATION", 0.1)
     status, output, errors = command(
         "count", "hardcore", "regular:6,2000", "--fugacity", 40, "--json"
     )
@@ -200,12 +200,12 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_is_obeyed():
     ) as process:
         os.close(child_end)
         shown = b""
-        while b"plain" not in shown.replace(b"pilot for plain", b""):
+        while b"%" not in shown:
             shown += os.read(terminal, 4096)
         process.send_signal(signal.SIGINT)
         assert process.wait(timeout=20) == 130
     os.close(terminal)
-    assert b"%" in shown
+    assert b"plain, ln Z within" in shown
 
 
 def test_kernels_run_without_a_writable_cache(write):

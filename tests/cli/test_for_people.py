@@ -105,7 +105,7 @@ def test_a_plan_gives_each_reason_once():
     assert plan.pilots["exact"] in plan.reason
     assert plan_text(plan).count(plan.pilots["exact"]) == 1
     pilots = {"a": "it is slow", "b": "it is stuck", "c": "it is stuck"}
-    text = plan_text(attrs.evolve(plan, reason="for a proof, it is slow", pilots=pilots))
+    text = plan_text(attrs.evolve(plan, reason="out of reach.\n  a: it is slow", pilots=pilots))
     assert text.count("it is slow") == text.count("it is stuck") == text.count("b, c: ") == 1
 
 

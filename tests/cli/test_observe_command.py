@@ -9,7 +9,7 @@ import pytest
 
 import subquad_core as sq
 from subquad_core.cli.tables import sweep_table
-from subquad_core.engine import chooser
+from subquad_core.engine import turns
 
 
 def test_json_holds_the_density_of_hard_squares(command):
@@ -25,7 +25,7 @@ def test_text_has_a_line_for_each(command):
 
 
 def test_out_of_reach_prints_what_it_has(command, monkeypatch):
-    monkeypatch.setattr(chooser, "REACH", 10.0)
+    monkeypatch.setattr(turns, "REACH", 10.0)
     arguments = "hardcore", "torus:40x40", "--only", "density", "--eps", 1e-5, "--json"
     status, output, errors = command("observe", *arguments)
     assert status == 3 and "more samples" in errors and not json.loads(output)["converged"]

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import subquad_core as sq
-from subquad_core.engine import chooser
-from subquad_core.reductions.sandwich import method as sandwich_method
+from subquad_core.engine import turns
+from subquad_core.reductions.sandwich import search
+from subquad_core.runtime.session import Session
 
 TORUS = 0.16812002340108
 
@@ -63,10 +64,10 @@ def test_a_plan_predicts_the_count():
 
 
 def test_auto_falls_back_with_a_notice_unless_a_proof_is_required(monkeypatch, caplog):
-    monkeypatch.setattr(chooser, "REACH", 1.0)
-    monkeypatch.setattr(chooser, "_CONSOLATION", 0.1)
-    monkeypatch.setattr(chooser, "PATIENCE", 1.0)
-    monkeypatch.setattr(sandwich_method, "_CHAIN_SECONDS", 0.0)
+    monkeypatch.setattr(turns, "REACH", 1.0)
+    monkeypatch.setattr(turns, "_CONSOLATION", 0.1)
+    monkeypatch.setattr(turns, "PATIENCE", 1.0)
+    monkeypatch.setattr(search, "_CHAIN_STEPS", 0.0)
     model = sq.model("hardcore", "regular:3,5000", fugacity=1.5)
     result = sq.count(model, rng=1)
     assert (result.method, result.guarantee) == ("roulette", "empirical")
@@ -80,17 +81,12 @@ def test_auto_falls_back_with_a_notice_unless_a_proof_is_required(monkeypatch, c
 
 
 @pytest.mark.parametrize("method", ["weitz", "flower", "aggregate"])
-def test_a_timeout_leaves_a_valid_wider_interval(method):
-    """The clock is stopped after two passes, so this does not depend on the machine's speed."""
-    model, finished = sq.model("hardcore", "torus:100x100", fugacity=0.25), []
-
-    def progress(name, share):
-        finished.extend([name] * (share == 1))
-        if len(finished) == 2 and share < 1:
-            raise sq.errors.OutOfTime("stopped")
-
-    with pytest.raises(sq.OutOfReach, match="stopped") as caught:
-        sq.count(model, method=method, eps=1e-8, timeout=60, progress=progress, rng=1)
+def test_a_timeout_leaves_a_valid_wider_interval(method, monkeypatch):
+    """The clock shows the predicted time, so this does not depend on the machine's speed."""
+    monkeypatch.setattr(Session, "seconds", property(lambda session: session.spent))
+    model = sq.model("hardcore", "torus:100x100", fugacity=0.25)
+    with pytest.raises(sq.OutOfReach, match=f"{method}: it would take") as caught:
+        sq.count(model, method=method, eps=1e-8, timeout=2, jobs=1, rng=1)
     result = caught.value.result
     assert result.log_z_lower <= TORUS * 1e4 <= result.log_z_upper
     assert not result.converged and result.log_z_upper - result.log_z_lower < 50

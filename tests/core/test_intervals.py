@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from subquad_core.engine.intervals import Concentration, Replicas, pair_penalty, radius
-from subquad_core.hooks.offers import Ledger
 from subquad_core.reductions.program import COLUMNS, HIGH, SECOND, STEP, VALUE, VARIANCE
 
 
@@ -94,9 +93,3 @@ def test_replicas_distrust_outliers_and_negative_means():
 
     assert interval(1.0, 0.1)[2] > 0.1
     assert interval(-0.1, 0.0)[2] == interval(1.0, 0.3)[2] == math.inf
-
-
-def test_the_ledger_never_overspends():
-    ledger = Ledger(0.05)
-    spent = sum(ledger.for_attempt() + ledger.for_preview() for _ in range(10_000))
-    assert 0.0499 < spent <= 0.05

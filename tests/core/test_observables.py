@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import subquad_core as sq
-from subquad_core.engine import chooser, measuring
+from subquad_core.engine import measuring, turns
 from subquad_core.engine.means import Mean
 
 KITE = nx.krackhardt_kite_graph()
@@ -179,7 +179,7 @@ def test_nothing_is_observed_where_z_is_zero():
 
 
 def test_out_of_reach_keeps_the_wider_intervals(monkeypatch):
-    monkeypatch.setattr(chooser, "REACH", 10.0)
+    monkeypatch.setattr(turns, "REACH", 10.0)
     with pytest.raises(sq.OutOfReach, match="more samples") as caught:
         sq.observe(sq.model("hardcore", "torus:50x50"), only="density", eps=1e-5, rng=1)
     found = caught.value.result

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import subquad_core as sq
-from subquad_core.engine import chooser
+from subquad_core.engine import turns
 from subquad_core.reductions.flower.estimator import FlowerOracle
 from subquad_core.reductions.program import HIGH, LOW, VALUE, VARIANCE
 from subquad_core.reductions.saw.tree import saw_tree
@@ -159,7 +159,7 @@ ROULETTE = {
 
 @pytest.mark.parametrize("name", ROULETTE)
 def test_roulette_covers_over_200_seeds(name, monkeypatch):
-    monkeypatch.setattr(chooser, "_CONSOLATION", 0.05)
+    monkeypatch.setattr(turns, "_CONSOLATION", 0.05)
     model = ROULETTE[name]()
     log_z, misses, refusals = sq.count(model, method="exact").log_z, 0, 0
     for seed in range(200):
@@ -182,7 +182,7 @@ def test_roulette_covers_over_200_seeds(name, monkeypatch):
     ],
 )
 def test_roulette_refuses_two_phases(model, monkeypatch):
-    monkeypatch.setattr(chooser, "_CONSOLATION", 0.05)
+    monkeypatch.setattr(turns, "_CONSOLATION", 0.05)
     with pytest.raises(sq.OutOfReach, match="several phases") as caught:
         sq.count(model(), method="roulette", rng=1)
     assert caught.value.result.guarantee != "empirical" and not caught.value.result.converged

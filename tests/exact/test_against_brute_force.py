@@ -61,7 +61,7 @@ def compare(tables, pins):
     spins, weights = enumerate_all(tables, pins)
     log_z = scipy.special.logsumexp(weights)
     everything = np.ones(len(found.work), bool)
-    assert elimination.log_partition(tables, pins, found, everything, carry_on) == pytest.approx(
+    assert elimination.log_partition(tables, pins, found, everything, carry_on)[0] == pytest.approx(
         log_z, abs=1e-9
     )
     if log_z == -np.inf:
@@ -107,7 +107,7 @@ def test_only_chosen_components_count(instance, bits):
     _, weights = enumerate_all(
         tables, np.where(left_out, 0, pins), lambda scope: not left_out[scope].any()
     )
-    assert elimination.log_partition(tables, pins, found, chosen, carry_on) == pytest.approx(
+    assert elimination.log_partition(tables, pins, found, chosen, carry_on)[0] == pytest.approx(
         scipy.special.logsumexp(weights), abs=1e-9
     )
 

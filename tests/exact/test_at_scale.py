@@ -45,7 +45,7 @@ def plan(tables, max_work=1e10, **limits):
 
 def log_z(tables, check=carry_on, **limits):
     tables, pins, found = plan(tables, **limits)
-    return elimination.log_partition(tables, pins, found, np.ones(len(found.work), bool), check)
+    return elimination.log_partition(tables, pins, found, np.ones(len(found.work), bool), check)[0]
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_a_hopeless_component_takes_little_memory_and_spares_the_others():
     finally:
         tracemalloc.stop()
     assert np.isinf(found.work).tolist() == [True, False]
-    small = elimination.log_partition(tables, pins, found, np.array([False, True]), carry_on)
+    small = elimination.log_partition(tables, pins, found, np.array([False, True]), carry_on)[0]
     assert small == pytest.approx(math.log(3))
     with pytest.raises(OutOfReach, match="360,000 vertices"):
         elimination.log_partition(tables, pins, found, np.array([True, True]), carry_on)
@@ -224,11 +224,3 @@ def test_a_single_huge_step_can_be_cancelled():
 def test_bad_tables(tables, cause):
     with pytest.raises(InputError, match=cause):
         log_z(tables)
-
-
-@pytest.mark.parametrize(("pins", "cause"), [([2, FREE], "no spin 2"), ([FREE, 0], "another set")])
-def test_bad_pins(pins, cause):
-    tables = pairwise(2, [(0, 1)])
-    found = scheduling.schedule(tables, np.array([0, FREE], np.int32), max_work=100)
-    with pytest.raises(InputError, match=cause):
-        elimination.marginals(tables, np.array(pins, np.int32), found, carry_on)

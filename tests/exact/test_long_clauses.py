@@ -36,5 +36,5 @@ def test_clauses_of_all_lengths_against_brute_force(seed):
     model = sq.model("cnf", Formula.from_clauses(9, rows, weights))
     tables, pins = split(model.clauses(), model.pinned, 3)
     found = schedule(tables, pins, max_work=1e8)
-    log_z = log_partition(tables, pins, found, found.work < math.inf, lambda: None)
+    log_z = log_partition(tables, pins, found, found.work < math.inf, lambda: None)[0]
     assert log_z == pytest.approx(brute_force(model).log_z, abs=1e-12)

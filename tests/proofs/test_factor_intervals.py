@@ -94,9 +94,8 @@ def test_sure_bounds_add_up_whichever_way_a_factor_slopes():
     ]
     low, high = math.log(0.625 * 0.875 * 0.5 * 0.25), math.log(2.125 * 1.625 * 0.75 * 0.375)
     enclosure = Enclosure(0.1)
-    assert enclosure.interval(summary_of(enclosure, factors)) == close(
-        [(low + high) / 2, low, high]
-    )
+    estimate, *ends = enclosure.interval(summary_of(enclosure, factors))
+    assert math.isnan(estimate) and ends == close([low, high])
 
 
 def test_sure_bounds_allow_for_each_rounding():
@@ -344,8 +343,8 @@ def test_the_interval_is_cut_to_the_sure_bounds_and_gives_way_to_them():
         return Concentration(eps=3, delta=0.05, factors=1).interval(summary)
 
     assert interval(4.875, 5.25) == (5, 4.875, 5.25)
-    assert interval(8, 9) == interval(8, 9, math.nan) == (8.5, 8, 9)
-    assert interval(0, 9, gap=INF) == (4.5, 0, 9)
+    found = [interval(8, 9), interval(8, 9, math.nan), interval(0, 9, gap=INF)]
+    np.testing.assert_equal(found, [(math.nan, 8, 9), (math.nan, 8, 9), (math.nan, 0, 9)])
 
 
 @pytest.mark.parametrize("preview", [False, True])

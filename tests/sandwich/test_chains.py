@@ -53,16 +53,6 @@ def test_lanes_are_independent(small, name, sampler):
         assert abs(correlations.mean()) < 5 / (1000 * len(correlations)) ** 0.5
 
 
-def test_a_start_too_late_is_moved_back_with_the_same_keys(weights):
-    """With fresh keys instead, the samples that come together quickly would be favoured."""
-    from subquad_core.reductions.sandwich.sources import _FromThePast
-
-    model = sq.model("hardcore", "grid:1x3", fugacity=[3, 8, 0.5])
-    source = _FromThePast("site", model, sq.SiteChain(), 1, 0, True, 1, 10**6)
-    spins = np.hstack([source.lanes(key, lambda _: None)[0] for key in range(400)])
-    assert fit(spins.T, weights(model)) > 1e-4
-
-
 def test_cliques_come_together_where_sites_do_not():
     graph = nx.ring_of_cliques(30, 12)
     graph.add_edges_from((v, (v + 17) % 360) for v in range(0, 360, 2))

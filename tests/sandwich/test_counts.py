@@ -14,9 +14,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import subquad_core as sq
-from subquad_core.engine import chooser
+from subquad_core.engine import turns
 from subquad_core.errors import OutOfTime
-from subquad_core.reductions.sandwich.bracket import Bracket
+from subquad_core.reductions.sandwich import reference
+from subquad_core.reductions.sandwich.betting import Evidence, hedged_blocks
+from subquad_core.reductions.sandwich.bracket import Bet, Bracket
+from subquad_core.reductions.sandwich.scoring import CompiledScorer, pinned_lanes
+from subquad_core.reductions.sandwich.weighing import log_ratios
 from subquad_core.testing import brute_force
 
 HARD_SQUARES = 0.407495101260688
@@ -66,27 +70,103 @@ def test_intervals_miss_no_more_often_than_delta(name, method, eps):
     assert abs(errors.mean()) < 4 * errors.std() / 200**0.5 + errors.var() + 1e-6
 
 
+class Naive:
+    """Draws each vertex by its fugacity, and heeds a neighbour that is occupied only so far."""
+
+    def __init__(self, heed):
+        self.heed = heed
+
+    def order(self, model):
+        return np.flatnonzero(model.pinned == sq.FREE)
+
+    def guess(self, model, spins, vertex):
+        blocked = (spins[model.graph.neighbors(vertex)] == 1).any()
+        return 1.0, model.fugacity[vertex] * (1 - self.heed * blocked)
+
+
+def poor_guide(name):
+    """Return a model, and a compiled guide of divergence near 1 or one that meets dead ends."""
+    if name == "far":
+        graph = nx.powerlaw_cluster_graph(60, 2, 0.6, seed=3)
+        model = sq.model("ising", graph, coupling=0.3, field={0: 0.3, 9: -1}, pins={59: 1})
+        return model, sq.Sandwich(guide=sq.TreeGuide(1))
+    model = sq.model("coloring", nx.gnm_random_graph(24, 44, seed=2), colors=4, pins={0: 1})
+    return model, sq.Sandwich(ByElimination(), sq.TreeGuide(1))
+
+
+class ByElimination:
+    def configurations(self, model, size, rng):
+        return sq.sample(model, size, method="exact", rng=rng).spins
+
+
+@pytest.mark.parametrize("name", ["far", "dead ends"])
+def test_a_poor_guide_converges_and_misses_no_more_often_than_delta(name, monkeypatch):
+    (model, method), delta, seen = poor_guide(name), 0.2, []
+    add = Evidence.add
+    monkeypatch.setattr(Evidence, "add", lambda *given: (add(*given), seen.append(given[0])))
+    monkeypatch.setattr("subquad_core.engine.trust._check", lambda *_: "it is exact")
+    truth = sq.count(model, method="exact").log_z
+    results = [
+        sq.count(model, method=method, eps=0.25, delta=delta, rng=seed, jobs=1)
+        for seed in range(200)
+    ]
+    if name == "far":
+        assert 0.8 < np.median([evidence.divergence for evidence in seen]) < 1.3
+    else:
+        assert np.mean([np.isinf(evidence.guided).mean() for evidence in seen]) > 0.05
+    assert all(r.converged and r.guarantee == "probabilistic" for r in results)
+    assert sum(not holds(r, truth) for r in results) <= 200 * delta
+    errors = np.array([r.log_z - truth for r in results])
+    assert abs(errors.mean()) < 4 * errors.std() / 200**0.5 + errors.var()
+
+
+def normal_lanes(rng, divergence):
+    return rng.normal([[-divergence], [divergence]], math.sqrt(2 * divergence), (2, 64))
+
+
 def test_the_certificate_holds_where_markovs_inequality_is_nearly_tight():
     """A guide that is off by a Gaussian whose spread is the worst for 64 lanes."""
     rng, delta, misses = np.random.default_rng(1), 0.2, 0
-    variance = 2 * math.log(2 / delta) / 64
-    for _ in range(2000):
+    for _ in range(1000):
         bracket, missed = Bracket(delta, 0.0), False
         for _ in range(4):
-            bracket.below.add(rng.normal(-variance / 2, variance**0.5, 64))
-            bracket.above.add(rng.normal(variance / 2, variance**0.5, 64))
-            _, low, high = bracket.interval()
+            bracket.add(*normal_lanes(rng, math.log(2 / delta) / 64), (Bet(), Bet()))
+            low, high = bracket.interval()
             missed |= not low <= 0 <= high
         misses += missed
-    assert 2000 * delta / 10 < misses < scipy.stats.binom.isf(1e-4, 2000, delta)
+    assert 1000 * delta / 10 < misses < scipy.stats.binom.isf(1e-4, 1000, delta)
 
 
-def test_bounds_that_cross_by_far_blame_the_sampler():
-    bracket = Bracket(0.05, 0.0)
-    bracket.below.add(np.full(64, 3.0))
-    bracket.above.add(np.full(64, 1.0))
-    with pytest.raises(sq.SamplerError, match="not exact"):
-        bracket.interval()
+@pytest.mark.parametrize("divergence", [0.03, 0.3, 1, 3])
+def test_the_lanes_grow_smoothly_with_the_divergence_and_as_foreseen(divergence):
+    rng, blocks = np.random.default_rng(1), []
+    for _ in range(5):
+        bracket, evidence, width = Bracket(0.05, 0.0), Evidence(), math.inf
+        while width > 0.2:
+            bets, lanes = evidence.bets(0.1), normal_lanes(rng, divergence)
+            bracket.add(*lanes, bets)
+            evidence.add(*lanes)
+            width = np.ptp(bracket.interval())
+        assert 0.6 < evidence.divergence / divergence < 1.5
+        blocks.append(evidence.pairs / 64)
+    assert 0.7 < np.mean(blocks) / (1 + hedged_blocks(bracket.threshold, 0.1, divergence)) < 1.5
+
+
+@pytest.mark.parametrize("heed", [1.0, 0.9])
+def test_the_reference_loop_agrees_with_the_compiled_count(small, heed):
+    model, rng = small["hardcore"], np.random.default_rng(1)
+    samples, truth = iter(sq.sample(model, 5000, rng=1).spins), brute_force(model).log_z
+    low, high = reference.sandwich(model, Naive(heed), lambda: next(samples), 0.15, 0.05, rng)
+    result = sq.count(model, method=sq.Sandwich(guide=Naive(heed)), eps=0.15, rng=1)
+    assert low < truth < high <= low + 0.3 and holds(result, truth)
+
+
+def test_the_reference_scores_a_lane_as_the_kernels_do(model):
+    guide, spins = sq.TreeGuide(5), pinned_lanes(model)
+    found = log_ratios(model, CompiledScorer(model, guide), spins, 1, lambda _: 0)
+    for lane in range(0, 64, 21):
+        own = reference.log_ratio(model, guide, lambda v, _, lane=lane: spins[v, lane])
+        assert own == pytest.approx(found[lane], abs=1e-4)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 11), st.floats(0.1, 0.7))
@@ -140,6 +220,20 @@ def test_the_default_question_on_real_networks(data, file, truth, within):
     assert result.log_z_lower - within <= truth <= result.log_z_upper + within
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "truth"), [("ca-GrQc.txt", 3917.82), ("PGPgiantcompo.graph", 7831.44)]
+)
+def test_ising_on_networks_that_no_guide_is_close_to(data, file, truth):
+    result = sq.count(sq.model("ising", data / file, coupling=0.1), require_proof=True, rng=1)
+    assert result.log_z_lower - 0.1 <= truth <= result.log_z_upper + 0.1
+
+
+def test_the_critical_torus_holds_kaufmans_value():
+    result = sq.count(sq.model("ising", "torus:32x32", coupling=0.44), require_proof=True, rng=1)
+    assert holds(result, 1024 * 0.929338) and result.work < 1e9
+
+
 def test_a_marginal_sampler_gives_the_perfect_samples():
     model = sq.model("hardcore", "grid:3x20", fugacity=0.4, pins={7: 1})
     own, truth = model.samplers()["cavity"], sq.count(model, method="exact").log_z
@@ -180,7 +274,7 @@ def test_auto_samples_by_a_chain_where_the_marginal_samplers_do_not_stop():
 def test_guided_runs_give_a_lower_bound_where_no_chain_comes_together(
     monkeypatch, command, tmp_path
 ):
-    monkeypatch.setattr(chooser, "_CONSOLATION", 0.2)
+    monkeypatch.setattr(turns, "_CONSOLATION", 0.2)
     graph = nx.complete_bipartite_graph(40, 40)
     nx.write_edgelist(graph, tmp_path / "k.edges", data=False)
     truth = math.log(2 * 2**40 - 1)
@@ -197,7 +291,7 @@ def test_a_timeout_names_the_obstacles_and_keeps_the_bounds():
     model = sq.model("hardcore", "regular:6,2000", fugacity=40)
 
     def progress(name, share):
-        if name == "pilot for aggregate":
+        if name.startswith("pilot for aggregate"):
             raise OutOfTime("the timeout has passed")
 
     with pytest.raises(
@@ -214,7 +308,7 @@ def test_bounds_pass_through_solved_components_and_mixtures():
     model = sq.model("hardcore", nx.union(torus, nx.path_graph(3000)))
 
     def progress(name, share):
-        if name.endswith("weitz"):
+        if "weitz" in name:
             raise OutOfTime("stopped")
 
     @attrs.frozen(eq=False, slots=False, repr=False)

@@ -150,8 +150,7 @@ def test_a_guide_in_python_counts_and_passes_the_kit(small):
 @pytest.mark.parametrize(
     ("guess", "error", "cause"),
     [
-        ((1.0, 0.0), sq.OutOfReach, "weight 0"),
-        ((1.0, 1.0), sq.OutOfReach, "impossible"),
+        ((0.0, 1.0), sq.OutOfReach, "impossible"),
         ((1.0, -1.0), sq.SamplerError, "guessed"),
         ((1.0,), sq.SamplerError, "guessed"),
     ],
@@ -162,6 +161,13 @@ def test_a_useless_guide_gives_no_wrong_bound(small, guess, error, cause):
         sq.count(model, method=sq.Sandwich(guide=Uniform(guess)), rng=1)
     if result := getattr(caught.value, "result", None):
         assert result.log_z_lower <= brute_force(model).log_z <= result.log_z_upper
+
+
+@pytest.mark.parametrize("guess", [(1.0, 0.0), (1.0, 1.0)], ids=["one-state", "dead-ends"])
+def test_a_guide_that_rules_out_much_or_nothing_still_counts(small, guess):
+    model = small["hardcore-free"]
+    result = sq.count(model, method=sq.Sandwich(guide=Uniform(guess)), eps=0.5, rng=1)
+    assert result.log_z_lower <= brute_force(model).log_z <= result.log_z_upper
 
 
 def test_the_kit_refutes_a_guide_that_rules_out_a_spin(small):

@@ -40,7 +40,7 @@ def test_the_torus_closely_enough_to_see_its_squares():
 
 
 def test_the_20_colourings_of_the_4x4_grid_are_exact():
-    result = sq.count(sq.model("coloring", "grid:4x4", colors=20))
+    result = sq.count(sq.model("coloring", "grid:4x4", colors=20), method="exact")
     assert result.guarantee == "exact"
     assert result.log_z == pytest.approx(math.log(20 * 9580458187250990407), abs=1e-10)
 

@@ -1,10 +1,11 @@
 """The hardcore model: independent sets, each weighted by the fugacities of its vertices."""
 
 import subquad_core as sq
+from subquad_hardcore.chains import CliqueChain, site_chain
 from subquad_hardcore.model import Hardcore
 from subquad_hardcore.samplers import AnandJerrum, AnandJerrumAutomaton, Cavity
 
-__all__ = ["AnandJerrum", "AnandJerrumAutomaton", "Cavity", "Hardcore"]
+__all__ = ["AnandJerrum", "AnandJerrumAutomaton", "Cavity", "CliqueChain", "Hardcore"]
 
 
 @sq.hookimpl
@@ -22,5 +23,6 @@ def subquad_samplers() -> list[sq.SamplerSpec]:
         sq.SamplerSpec("cavity", Hardcore, Cavity),
         sq.SamplerSpec("anand-jerrum", Hardcore, AnandJerrum),
         sq.SamplerSpec("automaton", Hardcore, AnandJerrumAutomaton),
-        sq.SamplerSpec("clique", Hardcore, sq.CliqueChain),
+        sq.SamplerSpec("site", sq.TwoSpinModel, site_chain),
+        sq.SamplerSpec("clique", Hardcore, CliqueChain),
     ]

@@ -28,6 +28,12 @@ class Hardcore(sq.TwoSpinModel):
     ) -> None:
         super().__init__(graph.unweighted(), fugacity=fugacity, beta=0.0, gamma=1.0, pins=pins)
 
+    def simplified(self) -> sq.Simplified | None:
+        """Remove the vertices whose neighbours form a clique."""
+        from subquad_hardcore.simplicial import remove_simplicial
+
+        return remove_simplicial(self)
+
     def in_regime(self) -> bool:
         """Test fugacity < 1/(degree - 1). The theorem's degree bound is at least 3."""
         return bool(self.fugacity.max(initial=0) * (max(self.graph.max_degree, 3) - 1) < 1)

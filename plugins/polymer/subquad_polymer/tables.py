@@ -27,9 +27,13 @@ def tables_of(polymers: Polymers, colors: int) -> sq.Tables | None:
     usable = np.zeros(graph.n, bool)
     usable[polymers.members] = True
     patterns: dict[int, list[tuple[dict[int, int], float]]] = defaultdict(list)
+    around = {
+        u: [v for v in graph.neighbors(u).tolist() if usable[v]]
+        for u in np.flatnonzero(usable).tolist()
+    }
     for k, weight in enumerate(polymers.weights.tolist()):
         vertices, coloring = polymer_at(polymers, k)
-        spins = {v: 0 for u in vertices for v in graph.neighbors(u).tolist() if usable[v]}
+        spins = {v: 0 for u in vertices for v in around[u]}
         spins.update(zip(vertices, coloring, strict=True))
         if colors ** len(spins) > _MAX_ENTRIES:
             return None
@@ -41,8 +45,9 @@ def tables_of(polymers: Polymers, colors: int) -> sq.Tables | None:
     by_size: dict[int, list[tuple[list[int], Reals]]] = defaultdict(list)
     for vertex, scope in scopes.items():
         logs = np.full((colors,) * len(scope), -math.inf)
+        anything = dict.fromkeys(scope, slice(None))
         for spins, share in [({vertex: 0}, 0.0), *patterns[vertex]]:
-            logs[tuple(spins.get(v, slice(None)) for v in scope)] = share
+            logs[tuple((anything | spins).values())] = share
         by_size[len(scope)].append((scope, logs))
     groups = [
         (np.array([scope for scope, _ in rows], np.int32), np.stack([logs for _, logs in rows]))

@@ -39,7 +39,7 @@ def test_a_weak_strip_of_ten_thousand_variables_holds_against_elimination(hard):
 def test_a_wide_strong_model_is_out_of_reach_for_its_true_causes(tmp_path, command, monkeypatch):
     rng, n = np.random.default_rng(1), 150
     # The seconds that a failed count spends on better bounds.
-    monkeypatch.setattr("subquad_core.engine.chooser._CONSOLATION", 0.05)
+    monkeypatch.setattr("subquad_core.engine.turns._CONSOLATION", 0.05)
     scopes = [rng.choice(n, 3, replace=False) for _ in range(4 * n)]
     tables = np.exp(3 * rng.normal(size=(len(scopes), 8)))
     lines = ["MARKOV", n, "2 " * n, len(scopes), *("3 {} {} {}".format(*s) for s in scopes)]

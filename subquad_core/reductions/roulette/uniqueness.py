@@ -4,8 +4,6 @@ Deep in one phase its guesses are good and its variance is small, so its own rep
 never show that the other phases are missing.
 """
 
-import functools
-
 import numpy as np
 
 from subquad_core.arrays import Array
@@ -13,7 +11,6 @@ from subquad_core.errors import OutOfReach
 from subquad_core.reductions.program import HIGH, LOW, WORK_DONE
 from subquad_core.reductions.weitz.bounds import Weitz
 from subquad_core.reductions.workloads import Workload, make_workload
-from subquad_core.runtime.halting import run_deep
 from subquad_core.runtime.session import Session
 
 _ODDS_RATIO = 1.3
@@ -37,21 +34,16 @@ def _still_wide(workload: Workload, factors: Array) -> tuple[bool, int]:
     return False, work
 
 
-def _suspects(workload: Workload, _: Array) -> tuple[Array, int]:
-    from subquad_core.reductions.roulette.propagation import propagate
-
-    _, suspect = run_deep(
-        functools.partial(propagate, workload.product.model, workload.product), workload.halt
-    )
-    return np.flatnonzero(suspect[workload.product.vertices]), 0
-
-
 def require_decay(workload: Workload, session: Session) -> None:
     """Raise `OutOfReach` unless far boundaries are seen to lose their hold on every factor.
 
     Belief propagation shows that for most. Weitz's bounds must show it for the others.
     """
-    [(factors, _)] = session.run(workload, _suspects, [np.zeros(0)], local=True)
+    from subquad_core.reductions.roulette.propagation import propagate
+
+    product = workload.product
+    _, suspect = session.call(lambda: (propagate(product.model, product), 0), 0.0)
+    factors = np.flatnonzero(suspect[product.vertices])
     chunks = np.split(factors, [1, *range(8, len(factors), 64)])
     spent = 0
     for wide, work in session.run(

@@ -1,39 +1,78 @@
-"""The sandwich's interval. docs/guarantees.md proves it, in the names used here."""
+"""The certificate: lanes become an interval by betting against each candidate for Z.
+
+A guided lane X and a perfect lane Y make a pair. docs/guarantees.md proves the bound, in the names
+used here. Every number is a log. The upper end is the lower end for 1/W, with the sides exchanged.
+"""
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from subquad_core.arrays import LANES, Reals
+from subquad_core.arrays import Reals
 from subquad_core.errors import SamplerError
-from subquad_core.hooks.offers import LEAK_SHARE
+from subquad_core.hooks.ledger import LEAK_SHARE
 
+ROUNDING, _OWN = 2.0**-40, 2.0**-44
+"""The share of its size by which a log may be off: a lane's, and one that is computed here."""
 _IMPOSSIBLE = 25.0
-"""A level whose chance, e^-25, is small enough to blame the sampler for."""
+"""A threshold whose chance, e^-25, is small enough to blame the sampler for."""
+_NEWTON_STEPS = 100
+
+
+class Bet(NamedTuple):
+    """A stake, from 0 to 1, and the log of a level. The default needs only its own side's lanes."""
+
+    stake: float = 1.0
+    level: float = math.inf
+
+
+def _lowered(logs: Reals, share: float = _OWN) -> Reals:
+    return np.asarray(logs * (1 - share * np.sign(logs)))
+
+
+def terms(own: Reals, other: Reals, bet: Bet, allowance: float = 0.0) -> tuple[Reals, Reals]:
+    """Return each pair's *staked* and *kept* part. Its factor against z is staked/z + kept."""
+    stake, kept = math.log(bet.stake) - allowance, np.full(len(own), -math.inf)
+    if bet.level < math.inf:
+        kept = _lowered(stake - np.logaddexp(0, bet.level - _lowered(other, ROUNDING)))
+    if bet.stake < 1:
+        kept = np.logaddexp(kept, math.log1p(-bet.stake))
+    return _lowered(stake - np.logaddexp(-_lowered(own, ROUNDING), -bet.level)), kept
 
 
 @attrs.define
-class Side:
-    """The ln W of all the lanes of one side, summed."""
+class End:
+    """The bets against Z <= z, for all z at once."""
 
-    lanes: int = 0
-    sums: list[float] = attrs.Factory(list)
-    log_total: float = -math.inf
-    """The log of the sum of W."""
+    staked: Reals = attrs.Factory(lambda: np.zeros(0))
+    kept: Reals = attrs.Factory(lambda: np.zeros(0))
 
-    def add(self, log_w: Reals) -> None:
-        """Take in some lanes."""
-        self.lanes += len(log_w)
-        self.sums.append(math.fsum(log_w) if np.isfinite(log_w).all() else math.nan)
-        self.log_total = float(
-            np.logaddexp.reduce(np.nan_to_num(log_w, nan=-np.inf), initial=self.log_total)
-        )
+    def add(self, own: Reals, other: Reals, bet: Bet, allowance: float) -> None:
+        """Settle a bet that was fixed before these lanes were drawn."""
+        if bet.stake:
+            staked, kept = terms(own, other, bet, allowance)
+            self.staked, self.kept = np.append(self.staked, staked), np.append(self.kept, kept)
 
-    @property
-    def mean(self) -> float:
-        """The mean of ln W; NaN if there is no lane, or if one is not finite."""
-        return math.fsum(self.sums) / self.lanes if self.lanes else math.nan
+    def wealth(self, log_z: float) -> float:
+        """Return the log of the product of all factors, rounded down. It falls as z grows."""
+        return float((_lowered(np.logaddexp(self.staked - log_z, self.kept)) - _OWN).sum())
+
+    def bound(self, threshold: float) -> float:
+        """Return nearly the largest ln z at which the wealth reaches a threshold, or -inf."""
+        log_z, proved = float(self.staked.max(initial=-math.inf)), -math.inf
+        if log_z == -math.inf or self.wealth(log_z) == -math.inf:
+            return proved
+        # The wealth is convex, so Newton's method closes in from the side that is proved.
+        for _ in range(_NEWTON_STEPS):
+            surplus, margin = self.wealth(log_z) - threshold, _OWN * (1 + abs(log_z))
+            step = surplus / np.exp(-np.logaddexp(0, self.kept - (self.staked - log_z))).sum()
+            proved = log_z if surplus >= 0 else proved
+            if 0 <= step <= 2 * margin:
+                break
+            log_z += float(step) - margin
+        return proved
 
 
 @attrs.define
@@ -41,54 +80,36 @@ class Bracket:
     """Bounds on ln Z that hold however many lanes are added, but for a chance of `delta`."""
 
     delta: float
-    rounding: float
-    """The error allowed in each lane's ln W."""
-    below: Side = attrs.Factory(Side)
-    above: Side = attrs.Factory(Side)
-    leak: float = 0.0
+    allowance: float
+    """The error allowed in each lane's ln W, plus the slack of the perfect lanes."""
+    lower: End = attrs.Factory(End)
+    upper: End = attrs.Factory(End)
 
     @property
-    def level(self) -> float:
+    def threshold(self) -> float:
         """L: each end fails with a chance of at most e^-L."""
         return math.log(2 / (self.delta * (1 - LEAK_SHARE)))
 
-    def _ends(self, level: float) -> tuple[float, float]:
-        low, high = self.below.mean, self.above.mean
-        low -= level / max(self.below.lanes, 1) + self.rounding + 2.0**-40 * abs(low)
-        high += level / max(self.above.lanes, 1) + self.rounding + 2.0**-40 * abs(high)
-        return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+    def add(self, guided: Reals, perfect: Reals, bets: tuple[Bet, Bet]) -> None:
+        """Take in the ln W of some pairs, with the bets on the lower and on the upper end."""
+        self.lower.add(guided, perfect, bets[0], self.allowance)
+        self.upper.add(-perfect, -guided, bets[1], self.allowance)
 
-    def interval(self) -> tuple[float, float, float]:
-        """Return the estimate and the two ends."""
-        low, high = self._ends(_IMPOSSIBLE)
-        if low > high:
+    def _ends(self, threshold: float) -> tuple[float, float]:
+        return self.lower.bound(threshold), -self.upper.bound(threshold)
+
+    def interval(self) -> tuple[float, float]:
+        """Return the two ends."""
+        low, high = self._ends(self.threshold)
+        if low > high and (sure := self._ends(_IMPOSSIBLE))[0] > sure[1]:
             raise SamplerError(
-                f"the sampler is not exact: its samples put ln Z below {high:.6g}, "
-                f"and guided runs put it above {low:.6g}"
+                f"the sampler is not exact: its samples put ln Z below {sure[1]:.6g}, "
+                f"and guided runs put it above {sure[0]:.6g}"
             )
         # Ends that cross have failed already, so exchanging them costs nothing.
-        low, high = sorted(self._ends(self.level))
-        return self.below.log_total - math.log(max(self.below.lanes, 1)), low, high
+        return min(low, high), max(low, high)
 
-    def blocks_needed(self, eps: float, divergence: float) -> float:
-        """Predict the blocks of 64 lanes to add to each side, with a guide of this divergence."""
-        room, lanes = 0.998 * eps - self.rounding - divergence, self.below.lanes
-        low, high = self._ends(self.level)
-        owed = lanes * ((high - low) / 2 - 0.998 * eps) if lanes else self.level
-        if not (room > 0 and owed < math.inf):
-            return math.inf
-        # Half the width, times the lanes, strays by the root of lanes x divergence. Allow for that.
-        root = (math.sqrt(divergence) + math.sqrt(divergence + 4 * room * max(owed, 0))) / (
-            2 * room
-        )
-        return max(math.ceil(root**2 / LANES), 1)
-
-
-def observed_divergence(below: Reals, above: Reals) -> float:
-    """Estimate the mean of the two divergences between a guide and the model."""
-    if not (np.isfinite(below).all() and np.isfinite(above).all()):
-        return math.inf
-    spread = float(below.var() + above.var()) / 4
-    gap = float(above.mean() - below.mean()) / 2
-    # The variances give a small divergence more closely, but a large one they overstate.
-    return gap if gap > 1 else max(spread, gap - 2 * math.sqrt(spread / len(below)))
+    def owed(self, estimate: float, eps: float) -> float:
+        """Return the wealth that each end still lacks, on average, at eps from an estimate."""
+        wealth = self.lower.wealth(estimate - eps) + self.upper.wealth(-estimate - eps)
+        return self.threshold - wealth / 2 if wealth > -math.inf else math.inf

@@ -1,38 +1,43 @@
-"""The sandwich's count: pilot a source and a guide, then add lanes until the interval is narrow."""
+"""The sandwich's count: in each turn, tune the guide and add a round of lanes."""
 
+import functools
 import math
 from typing import Any
 
-import attrs
 import numpy as np
 
 from subquad_core.arrays import LANES, Reals
 from subquad_core.errors import OutOfReach
-from subquad_core.hooks.offers import FIRST_SHARE, Offer, Question, check_leak, duration
-from subquad_core.models.model import Model
+from subquad_core.hooks.ledger import LEAK_SHARE, check_leak
+from subquad_core.hooks.solvers import Forecast, Question, Turns
+from subquad_core.models.model import Model, Simplified
 from subquad_core.protocols import Guide
 from subquad_core.reductions.hidden import generators
-from subquad_core.reductions.program import slowdown
-from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilot
-from subquad_core.reductions.sandwich.bracket import Bracket, observed_divergence
-from subquad_core.reductions.sandwich.guides.forms import TreeGuide, WindowGuide
-from subquad_core.reductions.sandwich.scoring import (
-    CompiledScorer,
-    PythonScorer,
-    Scorer,
-    pinned_lanes,
-)
-from subquad_core.reductions.sandwich.sources import (
-    STEP_SECONDS,
-    Source,
-    Tick,
-    check_possible,
-)
-from subquad_core.reductions.sandwich.tuning import Cost, Rung, Tuner
-from subquad_core.reductions.sandwich.weighing import log_weights, weight_size
-from subquad_core.results import Result, exactly, placed
+from subquad_core.reductions.sandwich.betting import hedged_blocks, plain_blocks
+from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
+from subquad_core.reductions.sandwich.bracket import ROUNDING, Bet, Bracket
+from subquad_core.reductions.sandwich.scoring import Scorer, pinned_lanes
+from subquad_core.reductions.sandwich.sources import Source, Tick
+from subquad_core.reductions.sandwich.tuning import WORTHWHILE, Rung, Tuner
+from subquad_core.reductions.sandwich.weighing import log_ratios, weighing_steps, weight_size
 
-_ROUNDS = 80
+_AIM = 0.998
+"""The share of eps that bets aim at, since `placed` wants a little to spare."""
+_GAMBLE = 4
+"""A count's first bet may be the default one on an untried guide, if that should end it within
+this many blocks. Otherwise a guide's first block only sets the stakes."""
+_GROWTH, _ROUND_SECONDS, _ROUND_SHARE = 3, 1.0, 1 / 8
+"""A round has at most this multiple of its guide's lanes so far, which set its bets. To keep the
+interval moving, it takes at most these seconds, or this share of the time so far."""
+_TUNING, _LEEWAY = 1 / 4, 1.5
+"""The share of a turn for climbing. If that raises the forecast by this factor, the turn ends."""
+_SURE = 8
+"""The lanes that must overlap before they show the divergence."""
+_MOST_BLOCKS = 2**19
+"""Beyond this many on each side, the bets on them would take over 1 GB."""
+_SEARCHING = "it has yet to find its guide"
+_WIDE_BETS = Bet(), Bet(2 / LANES)
+"""For a guide's first lanes. The second lets the best few speak, and survives dead ends."""
 
 
 def _block(
@@ -40,214 +45,161 @@ def _block(
 ) -> tuple[Reals, float]:
     """Return ln W of 64 lanes, and their leak. With a source, even blocks are perfect samples."""
     model, scorer, source = shared
-    perfect = source is not None and not number % 2
-    spins, leak = source.lanes(key, tick) if source and perfect else (pinned_lanes(model), 0.0)
-    log_q, log_w = scorer.run(spins, None if perfect else key, tick), log_weights(model, spins)
-    tick(_weighing_steps(model))
-    if perfect:
-        check_possible(log_w)
-    with np.errstate(invalid="ignore"):
-        return log_w - log_q, leak
-
-
-def _weighing_steps(model: Model) -> int:
-    return 5 * (model.graph.n + model.graph.m) + 20_000
-
-
-class _Given:
-    """Stands in for a `Tuner` if the user chose the guide. A guided run shows its divergence."""
-
-    def __init__(self, model: Model, guide: Guide, key: int, tick: Tick) -> None:
-        own = type(guide) in (TreeGuide, WindowGuide)
-        scorer: Scorer = CompiledScorer(model, guide) if own else PythonScorer(model, guide)
-        works: list[int] = []
-
-        def counted(work: int) -> None:
-            works.append(work)
-            tick(work)
-
-        self.first_run = _block((model, scorer, None), 1, key, counted)[0]
-        self._rung = Rung(scorer, sum(works), observed_divergence(self.first_run, self.first_run))
-
-    def tune(self, cost: Cost, allowance: float, tick: Tick) -> None:
-        pass
-
-    def best(self, cost: Cost) -> tuple[Rung, float, float]:
-        return self._rung, cost(self._rung.steps, self._rung.divergence), math.inf
-
-    def closest(self, steps: float, tick: Tick) -> Rung:
-        return self._rung
-
-    def learn(self, rung: Rung, divergence: float, eps: float) -> None:
-        rung.divergence = divergence
-
-
-def first_guide(model: Model, guide: Guide | None, key: int, tick: Tick) -> Tuner | _Given:
-    """Set up the choice of a guide, with a first guided run."""
-    return Tuner(model, key, tick) if guide is None else _Given(model, guide, key, tick)
+    if source is None or number % 2:
+        return log_ratios(model, scorer, pinned_lanes(model), key, tick), 0.0
+    spins, leak = source.lanes(key, tick)
+    return log_ratios(model, scorer, spins, None, tick), leak
 
 
 class Count:
-    """One count of `model`, whose ln Z is that of the question's less `constant`."""
+    """One count. Without a source of perfect samples, it gives only lower bounds."""
 
-    def __init__(
-        self,
-        question: Question,
-        model: Model,
-        guide: Guide | None,
-        tuner: Any,
-        constant: float,
-        rounding: float,
-    ) -> None:
-        self._question, self._model, self._guide, self._constant = question, model, guide, constant
-        self._rounding = rounding + 2.0**-40 * (
-            weight_size(model) + sum(model.size()) + abs(constant)
-        )
-        self._step_seconds = STEP_SECONDS * slowdown(model.graph)
+    def __init__(self, question: Question, part: Simplified, guide: Guide | None, tuner: Tuner):
+        self._question, self._part, self._guide, self._tuner = question, part, guide, tuner
+        self._model, self._step = part.rest, step_seconds(question)
+        self._rounding = ROUNDING * (weight_size(self._model) + sum(self._model.size()))
+        self._constant_rounding = part.rounding + ROUNDING * abs(part.log_constant)
         self._source: Source | None = None
-        self._previewed = 0.0
-        self._tuner = tuner
-        first = Bracket(question.ledger.for_preview(), self._rounding)
-        first.below.add(self._tuner.first_run)
-        self._record(first, guide is None)
+        self._bracket: Bracket | None = None
+        self._owed, self._leak = math.inf, 0.0
+        self._preview(tuner.first_run, None, guide is None)
 
-    def _key(self, *names: object) -> int:
-        return self._question.session.key(self._question.part, "sandwich", *names)
+    def _new_bracket(self, delta: float) -> Bracket:
+        return Bracket(delta, self._rounding + (self._source.slack if self._source else 0.0))
 
-    def _bracket(self, delta: float) -> Bracket:
-        return Bracket(delta, self._rounding + (self._source.slack if self._source else 0))
-
-    def _record(self, bracket: Bracket, compiled: bool) -> Result:
-        question, source = self._question, self._source
-        known = attrs.evolve(
-            exactly(0.0, question.method),
+    def _record(self, bracket: Bracket, estimate: float, compiled: bool) -> None:
+        constant, source = self._part.log_constant, self._source
+        low, high = bracket.interval()
+        self._question.record(
+            constant + low,
+            constant + high,
+            constant + estimate,
             guarantee="probabilistic",
+            rounding=self._constant_rounding,
             sampler=source.name if source else None,
             compiled=compiled and (source is None or source.compiled),
         )
-        estimate, low, high = (self._constant + end for end in bracket.interval())
-        question.ledger.record(result := placed(known, estimate, low, high, question.eps))
-        return result
 
-    def _block_steps(self, guide: float) -> float:
+    def _preview(
+        self, guided: Reals, perfect: Reals | None, compiled: bool, estimate: float = math.nan,
+        leak: float = 0.0,
+    ) -> None:  # fmt: skip
+        """Record the wide bounds that these lanes give by themselves."""
+        for bet in _WIDE_BETS:
+            bracket = self._new_bracket(self._question.share(preview=True))
+            if perfect is None or leak > LEAK_SHARE * bracket.delta:
+                bracket.lower.add(guided, guided, bet, bracket.allowance)
+            else:
+                bracket.add(guided, perfect, (bet, bet))
+            self._record(bracket, estimate, compiled)
+
+    def _block_steps(self, guide: Any) -> Any:
         """Return the work of a block on each side."""
-        return 2 * (guide + _weighing_steps(self._model)) + (
-            self._source.steps if self._source else 0
-        )
+        one = guide + weighing_steps(self._model)
+        return 2 * one + self._source.steps if self._source else one
 
-    def _cost(self, bracket: Bracket) -> Cost:
-        return lambda steps, divergence: (
-            self._block_steps(steps) * bracket.blocks_needed(self._question.eps, divergence)
-        )
+    @property
+    def _eps(self) -> float:
+        """What rounding leaves of eps. Below a tenth, only wider bounds are sought."""
+        # Beside the allowance, each lane is moved by a share of its own size.
+        lost = self._new_bracket(1).allowance + 1.25 * self._rounding + self._constant_rounding
+        return max(_AIM * self._question.eps - lost, self._question.eps / 10)
 
-    def _add(
-        self, bracket: Bracket, rung: Rung, blocks: int, key: int, source: Source | None
-    ) -> Result:
-        """Add some blocks to each side, or only below if there is no source."""
+    @property
+    def _fresh(self) -> float:
+        """What a new bracket would owe."""
+        return self._new_bracket(self._question._ledger.next_attempt()).threshold
+
+    def _blocks(self, divergence: Any, tried: Any = False) -> tuple[Any, Any]:
+        """Return the blocks still needed, with the default bet and with the best one."""
+        given = min(self._owed, self._fresh), self._eps, divergence
+        plain = plain_blocks(*given)
+        return plain, np.minimum(plain, hedged_blocks(*given) + 1 - tried)
+
+    def _cost(self, steps: Any, divergence: Any) -> Any:
+        return self._block_steps(steps) * self._blocks(divergence)[1]
+
+    def _choice(self, most: float = math.inf) -> tuple[Rung | None, float, float]:
+        """Return the best rung whose block takes at most this work, its divergence and blocks."""
+        rungs, steps, divergences = self._tuner.rungs()
+        blocks = self._blocks(divergences, np.array([r.evidence.pairs > 0 for r in rungs]))[1]
+        for k in np.lexsort((divergences, blocks * self._block_steps(steps))):
+            if self._block_steps(steps[k]) <= most:
+                return rungs[k], divergences[k], blocks[k]
+        return None, math.inf, math.inf
+
+    def _forecast(self) -> Forecast:
+        if self._eps == (eps := self._question.eps) / 10:
+            return Forecast(math.inf, doubt=f"eps = {eps:g} leaves no room beside rounding")
+        rung, divergence, blocks = self._choice()
+        work = blocks * self._block_steps(rung.steps) if rung else math.inf
+        if (promised := self._tuner.outlooks(self._cost).min()) < WORTHWHILE * work or not rung:
+            return Forecast(promised * self._step, promised, doubt=_SEARCHING)
+        if rung.evidence.pairs and math.isnan(rung.evidence.estimate):
+            reason = "its guide draws only impossible configurations, or rules out all that occur"
+            return Forecast(math.inf, doubt=reason)
+        if blocks > _MOST_BLOCKS:
+            reason = f"it needs too many lanes; its best guide's divergence is {divergence:.2g}"
+            return Forecast(math.inf, doubt=reason)
+        doubt = "" if rung.evidence.shared >= _SURE else "its guide has yet to prove itself"
+        return Forecast(work * self._step, work, doubt=doubt)
+
+    def _round(self, rung: Rung, divergence: float, blocks: int) -> None:
+        """Fix the bets, and then draw the lanes."""
+        question, source, evidence = self._question, self._source, rung.evidence
+        if evidence.pairs:
+            bets, blocks = evidence.bets(self._eps), min(blocks, _GROWTH * evidence.pairs // LANES)
+        elif (
+            source
+            and not self._bracket
+            and int(self._blocks(divergence)[0]) <= min(blocks, _GAMBLE)
+        ):
+            bets = Bet(), Bet()
+        else:
+            bets, blocks = (Bet(0.0), Bet(0.0)), 1
+        if any(bet.stake for bet in bets) and self._fresh < self._owed:
+            # After a lost gamble it is cheaper to pay for a new bracket than to win the loss back.
+            self._bracket, self._leak = self._new_bracket(question.share()), 0.0
         compiled = rung.scorer.compiled and (source is None or source.compiled)
         portable = (source is None or source.portable) and not generators(self._guide)
-        count, steps = blocks * (2 if source else 1), blocks * self._block_steps(rung.steps)
-        shared, latest = (self._model, rung.scorer, source), [[], []]  # type: ignore[var-annotated]
-        for number, (log_w, leak) in enumerate(
-            run_blocks(self._question, _block, shared, count, steps, key, compiled, portable)
-        ):
-            bracket.leak += leak
-            check_leak(bracket.leak, bracket.delta)
-            side = number % 2 if source else 1
-            (bracket.below if side else bracket.above).add(log_w)
-            latest[side] = [*latest[side][-255:], log_w]
-        if source:
-            above, below = map(np.concatenate, latest)
-            self._tuner.learn(rung, observed_divergence(below, above), self._question.eps)
-        return self._record(bracket, rung.scorer.compiled)
-
-    def preview(self, seconds: float) -> None:
-        """Record the best bounds that about this much time buys."""
-        steps, source = seconds / self._step_seconds, self._source
-        source = source if source and source.steps < steps else None
-        rung = run_pilot(
-            self._question,
-            lambda tick: self._tuner.closest((steps - (source.steps if source else 0)) / 2, tick),
+        shared, count = (self._model, rung.scorer, source), blocks * (2 if source else 1)
+        steps = blocks * self._block_steps(rung.steps)
+        lanes, leaks = zip(
+            *run_blocks(question, _block, shared, count, steps, compiled, portable), strict=True
         )
-        each = (
-            self._block_steps(rung.steps) if source else rung.steps + _weighing_steps(self._model)
-        )
-        # More lanes only help while the level, and not the divergence, makes the width.
-        blocks = int(min(steps / each, 1 + 1 / (rung.divergence + self._question.eps)))
-        if blocks * each > 1.2 * self._previewed:
-            self._previewed, ledger = blocks * each, self._question.ledger
-            bracket = self._bracket(ledger.for_preview())
-            self._add(bracket, rung, blocks, self._key("preview", ledger.previews), source)
+        if source is None:
+            return self._preview(lanes[0], None, compiled)
+        perfect, guided, first = np.hstack(lanes[::2]), np.hstack(lanes[1::2]), not evidence.pairs
+        evidence.add(guided, perfect)
+        if first and not bets[0].stake:
+            self._preview(guided, perfect, compiled, evidence.estimate, sum(leaks))
+        if bracket := self._bracket:
+            self._leak += sum(leaks)
+            check_leak(self._leak, bracket.delta)
+            bracket.add(guided, perfect, bets)
+            self._record(bracket, evidence.estimate, compiled)
+            # Something is always owed: the estimate may sit off the middle of the interval.
+            self._owed = max(bracket.owed(evidence.estimate, self._eps), self._eps)
+        return None
 
-    def _tuned(self, cost: Cost, seconds: float) -> tuple[Rung, float, float]:
-        run_pilot(
-            self._question, lambda tick: self._tuner.tune(cost, seconds / self._step_seconds, tick)
-        )
-        rung, known, promised = self._tuner.best(cost)
-        return rung, known * self._step_seconds, min(known, promised) * self._step_seconds
-
-    def _too_far(self, rung: Rung) -> str:
-        eps = self._question.eps
-        if self._bracket(1.0).rounding > eps / 2:
-            return f"eps = {eps:g} leaves no room beside rounding"
-        if rung.divergence == math.inf:
-            return "its guide gives weight 0 to configurations that occur, or draws impossible ones"
-        if rung.divergence < eps:
-            return f"eps = {eps:g} leaves no room beside rounding and its guide's divergence"
-        return f"its best guide's divergence, about {rung.divergence:.2g}, is not below eps"
-
-    def offer(self, source: Source) -> Offer:
-        """Tune the guide, and say what the count would cost."""
-        self._source, question = source, self._question
-        cost = self._cost(self._bracket(FIRST_SHARE * question.ledger.delta))
-        rung, _, seconds = self._tuned(cost, min(0.3, question.worth / 20))
-        if 6 < seconds < question.worth or seconds == math.inf:
-            rung, _, seconds = self._tuned(cost, min(seconds / 20, question.worth / 20, 5))
-        if seconds == math.inf:
-            return Offer("probabilistic", obstacle=self._too_far(rung), preview=self.preview)
-        return Offer(
-            "probabilistic", seconds, seconds / self._step_seconds, self._run, preview=self.preview
-        )
-
-    def _insure(self, seconds: float) -> None:
-        """Buy some bounds before a task of this length that the timeout might cut short."""
-        timeout = self._question.session.timeout or math.inf
-        best = self._question.ledger.best(eps := self._question.eps)
-        if best and best.log_z_upper - best.log_z_lower < 10 * eps:
-            return
-        for share in (200, 100, 50, 25, 12) if seconds > timeout / 8 else ():
-            self.preview(timeout / share)
-
-    def _run(self, reach: float) -> Result:
-        ledger = self._question.ledger
-        bracket = self._bracket(ledger.for_attempt())
-        for turn in range(_ROUNDS):
-            if turn:
-                # After a bad guide it is cheaper to pay for a new bracket than to dilute it.
-                fresh = self._bracket(ledger.next_attempt())
-                if min(self._tuner.best(self._cost(fresh))[1:]) < min(
-                    self._tuner.best(self._cost(bracket))[1:]
-                ):
-                    bracket = self._bracket(ledger.for_attempt())
-            cost = self._cost(bracket)
-            rung, seconds, promised = self._tuned(cost, 0.0)
-            if turn:
-                # The forecast was wrong. What time is left may be better spent on wider bounds.
-                reach = min(reach, self._question.session.timeout or reach)
-                self._insure(seconds if seconds < math.inf else 4 * promised)
-                rung, seconds, promised = self._tuned(cost, 0.0)
-            while promised < min(0.8 * seconds, reach):
-                self._insure(promised if turn else 0.0)
-                rung, seconds, promised = self._tuned(cost, promised / 20)
-            if seconds == math.inf:
-                raise OutOfReach(self._too_far(rung))
-            if seconds > reach:
-                raise OutOfReach(f"it would take {duration(seconds)} on one thread")
-            blocks = int(bracket.blocks_needed(self._question.eps, rung.divergence))
-            self._insure(seconds if turn else 0.0)
-            # A first look at a guide is kept short, in case its divergence is not what was thought.
-            blocks = min(blocks, max(4, 8 * bracket.below.lanes // LANES))
-            result = self._add(bracket, rung, blocks, self._key("round", turn), self._source)
-            if result.converged:
-                return result
-        raise OutOfReach(f"its interval did not narrow to eps in {_ROUNDS} rounds")
+    def turns(self, source: Source | OutOfReach) -> Turns[None]:
+        """Add lanes for as long as there are turns. The engine stops them once eps is met."""
+        question, previewed = self._question, set[Rung]()
+        self._source = source if isinstance(source, Source) else None
+        while True:
+            asked = self._forecast() if self._source else Forecast(math.inf, doubt=str(source))
+            yield asked
+            whole, steps = question.turn >= asked.seconds, question.turn / self._step
+            run_pilots(question, [functools.partial(self._tuner.tune, self._cost, _TUNING * steps)])
+            # A turn for the whole count waits for the best guide. A shorter one tries what fits.
+            now = self._forecast() if whole else asked
+            if whole and (now.doubt == _SEARCHING or now.seconds > _LEEWAY * asked.seconds):
+                continue
+            best = self._choice()
+            rung, divergence, blocks = best if whole else self._choice(steps)
+            if rung is None or (rung in previewed and not (self._source and rung is best[0])):
+                continue
+            previewed.add(rung)
+            seconds = max(_ROUND_SECONDS, _ROUND_SHARE * question._session.spent)
+            room = min(steps, seconds / self._step) // self._block_steps(rung.steps)
+            self._round(rung, divergence, int(max(min(blocks, room), min(blocks, 1))))

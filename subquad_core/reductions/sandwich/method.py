@@ -2,38 +2,53 @@
 
 A guide q draws a configuration one vertex at a time, and knows its chance of each. Let W be the
 model's weight of a configuration over that chance. Under q the mean of W is at most Z, and under
-the model the mean of 1/W is at most 1/Z. So the mean of ln W bounds ln Z from below over guided
-runs, and from above over perfect samples, whatever the guide. The closer the guide, the closer the
-two bounds.
+the model the mean of 1/W is at most 1/Z. So guided runs bound ln Z from below, and perfect samples
+from above, whatever the guide. The closer the guide, the fewer lanes bring the two bounds together.
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import attrs
 
 from subquad_core.arrays import FREE
 from subquad_core.checks import A_GUIDE
-from subquad_core.errors import OutOfReach, OutOfTime
-from subquad_core.hooks.offers import REACH, Offer, Question, duration
+from subquad_core.errors import OutOfReach, Unsupported
 from subquad_core.hooks.registry import registry
+from subquad_core.hooks.solvers import Forecast, Question, Turns
 from subquad_core.hooks.specs import check_sampler_type
-from subquad_core.models.model import Model
-from subquad_core.protocols import BoundingChain, Guide
-from subquad_core.reductions.sandwich.blocks import run_pilot, run_pilots
-from subquad_core.reductions.sandwich.chains.forms import is_hardcore
-from subquad_core.reductions.sandwich.sources import Source, Tick, find_source
-from subquad_core.results import exactly, placed
+from subquad_core.models.model import Model, Simplified
+from subquad_core.models.two_spin import TwoSpinModel
+from subquad_core.models.weights import weights_of
+from subquad_core.protocols import Guide
+from subquad_core.reductions.program import Traits
+from subquad_core.reductions.sandwich.blocks import run_pilots, step_seconds
+from subquad_core.reductions.sandwich.factors import require_weights
+from subquad_core.reductions.sandwich.search import Search
+from subquad_core.reductions.sandwich.sources import Source
+from subquad_core.results import last_bits
 
-_CHAIN_SECONDS = 12.0
-"""How long chains are given to come together, for each million vertices and edges, or fewer."""
+_WIDE_STEPS = 30
+"""The work of the first turn, for each entry and each vertex of a table on three or more."""
 
 
-def _carry_out(offer: Offer, reach: float) -> Any:
-    if offer.run is None or offer.seconds > reach:
-        raise OutOfReach(f"it would take {duration(offer.seconds)} on one thread")
-    return offer.run(reach)
+def _setup_seconds(question: Question) -> float:
+    weights = None if isinstance(question.model, TwoSpinModel) else weights_of(question.model)
+    groups = weights.tables.groups if weights else ()
+    sizes = (scopes.size * logs[0].size for scopes, logs in groups if scopes.shape[1] > 2)
+    return _WIDE_STEPS * sum(sizes) * step_seconds(question)
+
+
+def _finished(search: Search, question: Question) -> Turns[Source | OutOfReach]:
+    """Give a search turns until it has a source, or knows why there is none."""
+    while search.outcome is None:
+        if question.turn <= 0:
+            yield None
+        race = functools.partial(search.advance, question.turn / step_seconds(question))
+        run_pilots(question, [race], search.compiled)
+    if isinstance(search.outcome, Unsupported):
+        raise search.outcome
+    return search.outcome
 
 
 @attrs.frozen
@@ -60,75 +75,59 @@ class Sandwich:
     sampler: Any = None
     guide: Guide | None = attrs.field(default=None, validator=attrs.validators.optional(A_GUIDE))
 
+    _traits = Traits(anytime=True)
+
     def __attrs_post_init__(self) -> None:
         if self.sampler is not None:
             check_sampler_type(self.sampler)
 
-    def _search(self, question: Question, model: Model) -> tuple[Callable[[Tick], Source], bool]:
-        """Return the pilot that finds a source, and whether it releases the GIL."""
-        samplers = {question.sampler or type(self.sampler).__name__: self.sampler}
+    def _search(self, question: Question, model: Model) -> Search:
+        samplers = {question._sampler or type(self.sampler).__name__: self.sampler}
         if self.sampler is None:
             samplers = dict(registry().own_samplers(model, whole=True))
             # Under auto, the other methods put the marginal samplers to better use.
             if model.self_reducible and not question.rivals:
                 samplers |= dict(list(model.samplers().items())[:1])
-        seconds = _CHAIN_SECONDS * max(1, (model.graph.n + model.graph.m) / 1e6)
-        seconds, key = (
-            min(seconds, question.worth / 4),
-            question.session.key(question.part, "source"),
-        )
-        compiled = all(isinstance(sampler, BoundingChain) for sampler in samplers.values())
-        return lambda tick: find_source(model, samplers, key, seconds, tick), compiled
+        return Search(model, samplers, question.key())
 
-    def offer(self, question: Question) -> Offer:
+    def solve(self, question: Question) -> Turns[Any]:
         from subquad_core.reductions.sandwich import sampling
-        from subquad_core.reductions.sandwich.simplicial import remove_simplicial
 
-        model: Any = question.model
-        if (
-            question.rivals
-            and question.query == "marginals"
-            and 50 * len(question.subject) < model.graph.n
-        ):
-            # A few marginals are for the local methods, so even the pilot waits until they fail.
-            alone = attrs.evolve(question, rivals=False)
-            return Offer(
-                "probabilistic", REACH, run=lambda reach: _carry_out(self.offer(alone), reach)
-            )
+        if question.query == "marginals":
+            # A few marginals are for the local methods, which this may spare the pilot.
+            yield sampling.least_for_marginals(question)
+        while self.sampler is None and question.turn < (least := _setup_seconds(question)):
+            yield Forecast(least, doubt="it has yet to lay out its wide tables")
         # A sampler or a guide of the user's may be made for this very graph.
         own = self.sampler is None and self.guide is None
-        removal = remove_simplicial(model) if own and is_hardcore(model) else None
-        model, extend = (removal.rest, removal.extend) if removal else (model, None)
+        part = question.model.simplified() if own else None
+        if part is None or not (question.query == "count" or part.extend):
+            part = Simplified(question.model, 0.0)
         if question.query == "count":
-            return self._count(
-                question,
-                model,
-                *((removal.log_constant, removal.rounding) if removal else (0.0, 0.0)),
-            )
-        make = sampling.samples_offer if question.query == "sample" else sampling.marginals_offer
-        return make(question, run_pilot(question, *self._search(question, model)), extend)
+            return (yield from self._count(question, part))
+        source = yield from _finished(self._search(question, part.rest), question)
+        if isinstance(source, OutOfReach):
+            raise source
+        answer = sampling.samples if question.query == "sample" else sampling.marginals
+        return (yield from answer(question, source, part.extend))
 
-    def _count(self, question: Question, model: Model, constant: float, rounding: float) -> Offer:
-        from subquad_core.reductions.sandwich.counting import Count, first_guide
+    def _count(self, question: Question, part: Simplified) -> Turns[None]:
+        from subquad_core.reductions.sandwich.bracket import ROUNDING
+        from subquad_core.reductions.sandwich.counting import Count
+        from subquad_core.reductions.sandwich.tuning import Tuner
         from subquad_core.reductions.sandwich.weighing import weight_size
 
-        if not (model.pinned == FREE).any():
-            log_z = constant + model.log_weight(model.pinned)
-            rounding += 2.0**-40 * weight_size(model)
-            known = attrs.evolve(exactly(log_z, question.method), guarantee="deterministic")
-            known = placed(known, log_z, log_z - rounding, log_z + rounding, question.eps)
-            if not known.converged:
-                raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")
-            return Offer("deterministic", 0.0, 0.0, lambda _: known)
-        key = question.session.key(question.part, "sandwich", "guide")
-        search, compiled = self._search(question, model)
-        guess: Callable[[Tick], Any] = functools.partial(first_guide, model, self.guide, key)
-        found = run_pilots(question, [guess, search], compiled and self.guide is None)
-        count = Count(question, model, self.guide, next(found), constant, rounding)
-        try:
-            [source] = found
-        except OutOfTime:
-            raise
-        except OutOfReach as error:
-            return Offer("probabilistic", obstacle=str(error), preview=count.preview)
-        return count.offer(source)
+        if not ((model := part.rest).pinned == FREE).any():
+            yield Forecast(0.0, guarantee="deterministic")
+            log_z = part.log_constant + model.log_weight(model.pinned)
+            rounding = part.rounding + ROUNDING * weight_size(model) + last_bits(log_z)
+            question.record(log_z, log_z, guarantee="deterministic", rounding=rounding)
+            raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")
+        if self.guide is None and not isinstance(model, TwoSpinModel):
+            require_weights(model)
+        search = self._search(question, model)
+        first_run = functools.partial(Tuner, model, self.guide, question.key())
+        race = functools.partial(search.advance, question.turn / step_seconds(question))
+        tuner, _ = run_pilots(question, [first_run, race], search.compiled and self.guide is None)
+        count = Count(question, part, self.guide, tuner)
+        yield from count.turns((yield from _finished(search, question)))

@@ -8,30 +8,19 @@ import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array, Reals
 from subquad_core.errors import OutOfReach
-from subquad_core.hooks.offers import (
-    FIRST_SHARE,
-    LEAK_SHARE,
-    REACH,
-    Draws,
-    Offer,
-    Question,
-    check_leak,
-)
-from subquad_core.reductions.program import slowdown
-from subquad_core.reductions.sandwich.blocks import Task, run_blocks
-from subquad_core.reductions.sandwich.sources import (
-    STEP_SECONDS,
-    Source,
-    Tick,
-    check_possible,
-)
-from subquad_core.reductions.sandwich.weighing import log_weights, weight_size
+from subquad_core.hooks.ledger import LEAK_SHARE, check_leak
+from subquad_core.hooks.solvers import Draws, Forecast, Question, Turns
+from subquad_core.reductions.sandwich.blocks import Task, run_blocks, step_seconds
+from subquad_core.reductions.sandwich.sources import Source, Tick
+from subquad_core.reductions.sandwich.weighing import check_possible, log_weights, weight_size
 from subquad_core.results import Guarantee
 from subquad_core.runtime.session import derived_key
 
 Extend = Callable[[Array, int], Array] | None
 """Turns lanes of the source's model into those of the question's, given a key."""
 _MAX_SLACK = 0.1
+_LEAST_STEPS = 10
+"""For each vertex and edge, the work of a block from a chain that comes together at once."""
 
 
 def _lanes(shared: tuple[Any, ...], number: int, key: int, tick: Tick) -> tuple[Array, float]:
@@ -49,17 +38,10 @@ def _tally(shared: tuple[Any, ...], number: int, key: int, tick: Tick) -> tuple[
     return np.stack(counts, axis=1), leak
 
 
-def _blocks(
-    question: Question, task: Task[Any], shared: tuple[Any, ...], count: int, turn: int = 0
-) -> Any:
-    source, key = shared[0], question.session.key("sandwich", question.query, turn)
-    return run_blocks(
-        question, task, shared, count, count * source.steps, key, source.compiled, source.portable
-    )
-
-
-def _seconds(source: Source, steps: float) -> float:
-    return steps * STEP_SECONDS * slowdown(source.model.graph)
+def _blocks(question: Question, task: Task[Any], shared: tuple[Any, ...], count: int) -> Any:
+    source = shared[0]
+    steps = count * source.steps
+    return run_blocks(question, task, shared, count, steps, source.compiled, source.portable)
 
 
 def _slack(question: Question, source: Source) -> float:
@@ -67,19 +49,19 @@ def _slack(question: Question, source: Source) -> float:
     return source.slack + 2.0**-50 * (weight_size(source.model) + sum(question.model.size()))
 
 
-def samples_offer(question: Question, source: Source, extend: Extend) -> Offer:
-    """Offer the first lanes of enough blocks."""
-    steps = -(-question.subject // LANES) * source.steps
+def samples(question: Question, source: Source, extend: Extend) -> Turns[Draws]:
+    """Answer with the first lanes of enough blocks."""
 
-    def draw(size: int, turn: int) -> Iterator[tuple[Array, float]]:
-        blocks = _blocks(question, _lanes, (source, extend), -(-size // LANES), turn)
+    def draw(size: int) -> Iterator[tuple[Array, float]]:
+        blocks = _blocks(question, _lanes, (source, extend), -(-size // LANES))
         for k, (spins, leak) in enumerate(blocks):
             yield spins.T[: size - k * LANES], leak
 
     if not (slack := _slack(question, source)) < _MAX_SLACK:
         raise OutOfReach("rounding in such large weights, or so many steps, could bias a sample")
-    draws = Draws(draw, math.expm1(slack))
-    return Offer("exact", min(_seconds(source, steps), REACH), steps, lambda _: draws)
+    steps = -(-question.subject // LANES) * source.steps
+    yield Forecast(steps * step_seconds(question), steps, guarantee="exact")
+    return Draws(draw, math.expm1(slack))
 
 
 def _blocks_for_marginals(question: Question, delta: float, slack: float) -> float:
@@ -93,27 +75,32 @@ def _blocks_for_marginals(question: Question, delta: float, slack: float) -> flo
     )
 
 
-def marginals_offer(question: Question, source: Source, extend: Extend) -> Offer:
-    """Offer the frequency of each spin among perfect samples."""
+def _forecast(question: Question, steps: float, slack: float, doubt: str = "") -> Forecast:
+    """Return what marginals need, if a block takes this work."""
+    steps *= _blocks_for_marginals(question, question._ledger.next_attempt(), slack)
+    if steps == math.inf:
+        raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")
+    return Forecast(steps * step_seconds(question), steps, doubt=doubt)
+
+
+def least_for_marginals(question: Question) -> Forecast:
+    """Return what marginals need even with the best of chains."""
+    steps = _LEAST_STEPS * max(sum(question.model.size()), 1)
+    return _forecast(question, steps, 0.0, "it has yet to try a chain")
+
+
+def marginals(question: Question, source: Source, extend: Extend) -> Turns[tuple[Guarantee, Reals]]:
+    """Answer with the frequency of each spin among perfect samples."""
     model, rows = question.model, question.subject
     sizes = np.broadcast_to(model.domains(), model.graph.n)[rows]
     size, slack = int(sizes.max(initial=1)), _slack(question, source)
-
-    def run(_reach: float) -> tuple[Guarantee, Reals]:
-        delta, counts, leaks = question.ledger.for_attempt(), np.zeros((len(rows), size)), 0.0
-        count = int(_blocks_for_marginals(question, delta, slack))
-        for tally, leak in _blocks(question, _tally, (source, extend, rows, size), count):
-            counts += tally
-            check_leak(leaks := leaks + leak, delta)
-        value = counts / (count * LANES)
-        unsure = ((model.pinned[rows] == FREE) & (sizes > 1))[:, None] & (
-            np.arange(size) < sizes[:, None]
-        )
-        error = unsure * question.eps * (1 - 1e-7)
-        return "probabilistic", np.stack([value, value - error, value + error]).clip(0, 1)
-
-    count = _blocks_for_marginals(question, FIRST_SHARE * question.ledger.delta, slack)
-    if count == math.inf:
-        raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")
-    steps = count * (source.steps + len(rows) * size)
-    return Offer("probabilistic", _seconds(source, steps), steps, run)
+    yield _forecast(question, source.steps + len(rows) * size, slack)
+    delta, counts, leaks = question.share(), np.zeros((len(rows), size)), 0.0
+    count = int(_blocks_for_marginals(question, delta, slack))
+    for tally, leak in _blocks(question, _tally, (source, extend, rows, size), count):
+        counts += tally
+        check_leak(leaks := leaks + leak, delta)
+    value = counts / (count * LANES)
+    unsure = (model.pinned[rows] == FREE) & (sizes > 1)
+    error = (unsure[:, None] & (np.arange(size) < sizes[:, None])) * question.eps * (1 - 1e-7)
+    return "probabilistic", np.stack([value, value - error, value + error]).clip(0, 1)

@@ -13,7 +13,6 @@ from subquad_core.models.model import Model
 from subquad_core.models.sums import exact_sums
 from subquad_core.protocols import Guide
 from subquad_core.reductions.sandwich.factors import MAX_SPINS
-from subquad_core.reductions.sandwich.guides.orders import ranks_in
 from subquad_core.reductions.sandwich.guides.settling import GROUP, Visit
 from subquad_core.reductions.sandwich.sources import CALL_STEPS, Tick
 
@@ -101,26 +100,15 @@ class CompiledScorer:
         self, positions: Array, spins: Array, key: int | None, laws: Array, works: Reals, tick: Tick
     ) -> Reals:
         order, kernel = self.guide.order(self.model), self.guide._kernel(self.model)
-        ranks, sums, start = ranks_in(order, len(spins)), [np.zeros(LANES)], 0
+        ranks, sums, start = np.full(len(spins), -1, np.int32), [np.zeros(LANES)], 0
+        ranks[order] = np.arange(len(order))
         chances = np.ones((_CHUNK // GROUP + 1, LANES))
         size = len(laws) // max(len(positions), 1)
         while start < len(positions):
             some = positions[start : start + _CHUNK]
             part = laws[start * size :][: len(some) * size]
-            done, work = kernel(
-                Visit(
-                    order,
-                    ranks,
-                    some,
-                    spins,
-                    key is not None,
-                    key or 0,
-                    chances,
-                    part,
-                    works[start:],
-                    _ALLOWANCE,
-                )
-            )
+            given = order, ranks, some, spins, key is not None, key or 0
+            done, work = kernel(Visit(*given, chances, part, works[start:], _ALLOWANCE))
             with np.errstate(divide="ignore"):
                 sums.append(np.log(chances[: done // GROUP + 1]).sum(axis=0))
             chances[: done // GROUP + 1] = 1

@@ -1,31 +1,30 @@
-"""Where whole perfect samples come from, 64 at a time, and the pilot that picks a source.
+"""Where whole perfect samples come from, 64 at a time.
 
 Coupling from the past starts a bounding chain some sweeps ago with nothing known. If it then
 knows every spin, all starting points have come together, and those spins are a perfect sample. If
 not, it starts twice as far back, with the same keys for the sweeps that it has already made.
 """
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array
-from subquad_core.errors import OutOfReach, SamplerError, Unsupported
+from subquad_core.errors import OutOfReach, SamplerError
 from subquad_core.models.model import Model
-from subquad_core.protocols import BoundingChain, ConfigurationSampler
+from subquad_core.protocols import ConfigurationSampler
 from subquad_core.reductions.adapters import as_sampler
 from subquad_core.reductions.hidden import generators
 from subquad_core.reductions.program import bias_error
-from subquad_core.reductions.sandwich.chains.forms import unknown_share
 from subquad_core.reductions.sandwich.factors import MAX_SPINS
-from subquad_core.reductions.sequential.sampler import Sequential, draw
+from subquad_core.reductions.sequential.sampler import PILOT_VERTICES, Sequential, draw
+from subquad_core.runtime.halting import checkpoint
 from subquad_core.runtime.session import derived_key
 
-Tick = Callable[[int], None]
-"""Told of the work since its last call. It raises if the call is off."""
+Tick = Callable[[int], Any]
+"""Told of the work since its last call, it returns the total. It raises if the call is off."""
 STEP_SECONDS = 1.2e-8
 CALL_STEPS = 500
 """What a call from Python costs."""
@@ -35,10 +34,10 @@ _PYTHON_STEPS = 300
 """The steps per spin that a sampler of whole configurations is taken to cost."""
 
 
-def check_possible(log_weights: Array) -> None:
-    """Give up if a sample has weight 0. A chain can come together even where Z is 0."""
-    if log_weights.min() == -math.inf:
-        raise OutOfReach("a sample has weight 0: either Z is 0, or the sampler is not exact")
+def idle_tick(_work: int) -> int:
+    """The tick of work that is not counted."""
+    checkpoint()
+    return 0
 
 
 def checked_lanes(model: Model, spins: Any, lanes: int = LANES, unknown: bool = False) -> Array:
@@ -105,7 +104,9 @@ class _OneByOne(Source):
 
 
 @attrs.frozen(eq=False)
-class _FromThePast(Source):
+class FromThePast(Source):
+    """A bounding chain set to work."""
+
     first: int
     last: int
     """How many sweeps ago the first start is, and the earliest before it gives up."""
@@ -123,110 +124,8 @@ class _FromThePast(Source):
         raise OutOfReach(f"the chain {self.name} did not come together in {self.last:,} sweeps")
 
 
-@attrs.define(eq=False)
-class _Trial:
-    """A chain that runs forward, to show how long it takes to come together."""
-
-    name: str
-    chain: BoundingChain
-    handicap: float
-    state: Any = None
-    sweeps: int = 0
-    work: float = 0.0
-    unknown: list[float] = attrs.Factory(list)
-    """The share of spins not known, each time that the sweeps have grown by a quarter."""
-
-    @property
-    def stalled(self) -> bool:
-        return self.sweeps >= 12 and self.unknown[-1] > 0.96 * self.unknown[-4]
-
-    @property
-    def priority(self) -> float:
-        return (self.handicap + self.work * (4 if self.handicap else 1)) * (
-            32 if self.stalled else 1
-        )
-
-    def advance(self, model: Model, key: int, tick: Tick) -> None:
-        self.state = self.state if self.sweeps else self.chain.start(model)
-        for _ in range(max(self.sweeps // 4, 2)):
-            self.sweeps += 1
-            tick(work := self.chain.sweep(self.state, derived_key(key, self.sweeps)) + CALL_STEPS)
-            self.work += work
-            near = self.unknown and self.unknown[-1] < 1e-3
-            if near and unknown_share(self.chain, self.state) == 0:
-                break
-        if (share := unknown_share(self.chain, self.state)) is None:
-            spins = checked_lanes(model, self.chain.spins(self.state, key), unknown=True)
-            share = np.count_nonzero(spins == FREE) / max(spins.size, 1)
-        self.unknown.append(share)
-
-
-def _race(
-    model: Model, chains: Mapping[str, BoundingChain], key: int, steps: float, tick: Tick
-) -> Source:
-    """Advance whichever chain has had the least work, until one comes together."""
-    size = model.graph.n + len(model.graph.indices)
-    # The first is usually the cheapest, so the others wait, and then get less until it stalls.
-    trials = [
-        _Trial(name, chain, 30.0 * size * (k > 0)) for k, (name, chain) in enumerate(chains.items())
-    ]
-    reasons, refusal = (
-        [],
-        Unsupported(f"the {model.name} model has no sampler of whole configurations"),
-    )
-    while trials and sum(trial.work for trial in trials) < steps:
-        trial = min(trials, key=lambda trial: trial.priority)
-        if all(t.stalled for t in trials) and sum(t.work for t in trials) > steps / 30:
-            break
-        try:
-            trial.advance(model, key, tick)
-        except (Unsupported, OutOfReach) as error:
-            tick(0)
-            trials.remove(trial)
-            refusal = error if isinstance(error, Unsupported) else refusal
-            reasons += [f"{trial.name}: {error}"] if isinstance(error, OutOfReach) else []
-            continue
-        if not trial.unknown[-1]:
-            first, each = math.ceil(1.25 * trial.sweeps) + 1, trial.work / trial.sweeps
-            last = 16 * first + 256
-            slack = ROUNDING * last * max(each, size)
-            return _FromThePast(
-                trial.name, model, trial.chain, first * each + 4 * size, slack, True, first, last
-            )
-    reasons += [
-        f"{t.name}: {t.unknown[-1]:.1%} of the spins were still unknown after {t.sweeps:,} sweeps"
-        for t in trials
-        if t.sweeps
-    ]
-    if not reasons and not trials:
-        raise refusal
-    raise OutOfReach(f"no chain came together ({'; '.join(reasons) or 'there was no time'})")
-
-
-def find_source(
-    model: Model, samplers: Mapping[str, Any], key: int, seconds: float, tick: Tick
-) -> Source:
-    """Pilot some samplers of any kind for up to this long. Chains are tried first."""
-    chains = {name: s for name, s in samplers.items() if isinstance(s, BoundingChain)}
-    others = {name: s for name, s in samplers.items() if name not in chains}
-    try:
-        return _race(model, chains, key, seconds / STEP_SECONDS, tick)
-    except (Unsupported, OutOfReach) as error:
-        tick(0)
-        if not others:
-            raise
-        earlier = f"{error}; " if isinstance(error, OutOfReach) else ""
-    name, sampler = next(iter(others.items()))
-    try:
-        return _other_source(name, model, sampler, key, tick)
-    except (Unsupported, OutOfReach) as error:
-        tick(0)
-        if earlier:
-            raise OutOfReach(f"{earlier}{name}: {error}") from None
-        raise
-
-
-def _other_source(name: str, model: Model, sampler: Any, key: int, tick: Tick) -> Source:
+def source_of_sampler(name: str, model: Model, sampler: Any, key: int, tick: Tick) -> Source:
+    """Set a sampler to work that is not a chain."""
     if isinstance(sampler, ConfigurationSampler):
         size = model.graph.n + len(model.graph.indices)
         return Source(
@@ -235,7 +134,8 @@ def _other_source(name: str, model: Model, sampler: Any, key: int, tick: Tick) -
     workload = Sequential(as_sampler(sampler)).workload(model)
     workload.join_call()
     order = workload.product.vertices
-    work = draw(key, order[:1000], workload, np.arange(1))[1] * max(len(order) / 1000, 1)
-    steps = work * workload.step_seconds / STEP_SECONDS
-    tick(int(steps / max(len(order) / 1000, 1)))
-    return _OneByOne(name, model, sampler, LANES * steps, 0.0, workload.compiled, workload)
+    first = order[:PILOT_VERTICES]
+    steps = draw(key, first, workload, np.arange(1))[1] * workload.step_seconds / STEP_SECONDS
+    tick(int(steps))
+    steps *= LANES * len(order) / max(len(first), 1)
+    return _OneByOne(name, model, sampler, steps, 0.0, workload.compiled, workload)

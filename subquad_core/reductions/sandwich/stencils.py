@@ -21,10 +21,13 @@ from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.reductions.sandwich.guides.forms import TreeGuide
 from subquad_core.reductions.sandwich.guides.settling import Visit, settle
 from subquad_core.reductions.sandwich.scoring import CompiledScorer, pinned_lanes
+from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.runtime.halting import checkpoint
 
-LARGEST = 16
-"""The most spins of a stencil, whose index has as many bits."""
+_SMALLEST, _LARGEST = 6, 16
+"""The spins of a stencil. Its index has as many bits."""
+_LATTICE, _TABLE_STEPS = 30_000, 60
+"""The fewest vertices that repay a table, and the work per vertex of the last table made."""
 _PATCH, _MARGIN = 1500, 6
 
 
@@ -174,9 +177,15 @@ class StencilGuide:
         """The guide that fills the table."""
         return TreeGuide(min(1000 * self.seams.budget, 4e7))
 
-    def table_steps(self, model: Any) -> int:
-        """Fill the table, and return the work that this takes."""
-        return _table_of(model, self)[1]
+    def _effort(self, steps: float) -> float:
+        """A look-up costs much the same at any size, so each rung counts as twice the last."""
+        return 2 ** (self.size / 2)
+
+    def _higher(self, model: Any, tick: Tick) -> "StencilGuide | None":
+        """Fill the table, and go on only if that was cheap beside a run."""
+        tick(work := _table_of(model, self)[1])
+        cheap = work < _TABLE_STEPS * model.graph.n
+        return StencilGuide(self.size + 2) if cheap and self.size < _LARGEST else None
 
     def order(self, model: Model) -> Ints:
         return _numbers(model)
@@ -202,3 +211,9 @@ class StencilGuide:
             return walker(visit._replace(positions=visit.positions[:count], laws=laws))
 
         return visit_some
+
+
+def first_stencil(model: Model) -> StencilGuide | None:
+    """Return the lowest rung, if the model is a large lattice."""
+    large = np.count_nonzero(model.pinned == FREE) >= _LATTICE
+    return StencilGuide(_SMALLEST) if large and depths_of(model) is not None else None

@@ -1,12 +1,13 @@
-"""The pilot that picks a guide: its kind, its order and its budget.
+"""The choice of a guide: climb while the forecast of the whole count falls.
 
-Each kind of guide climbs a *ladder* of budgets. On some vertices of a cheap guided run, each
-rung's guesses are compared with the top rung's, which shows the divergence of each. None of this
-affects the proof: it uses randomness of its own, and the count measures the true divergence anyway.
+Each kind of guide, in each order, is a *ladder* of dearer and better *rungs*. A rung is *rated* by
+how its guesses differ from the top rung's, at some vertices of a cheap run. The count then shows
+the true divergence of the rung that it uses, which corrects the ratings. None of this affects the
+proof, and a rung that was rated wrongly costs only time.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -14,310 +15,196 @@ import numpy as np
 
 from subquad_core.arrays import FREE, Array, Reals
 from subquad_core.models.model import Model
-from subquad_core.models.two_spin import TwoSpinModel
-from subquad_core.reductions.sandwich.factors import require_weights
+from subquad_core.protocols import Guide
+from subquad_core.reductions.sandwich.betting import Evidence
 from subquad_core.reductions.sandwich.guides.forms import TreeGuide, WindowGuide
-from subquad_core.reductions.sandwich.guides.phases import leaning
-from subquad_core.reductions.sandwich.scoring import CompiledScorer, Mirrored, Scorer, pinned_lanes
+from subquad_core.reductions.sandwich.guides.limits import BUDGET_STEP, WINDOWS
+from subquad_core.reductions.sandwich.guides.phases import has_phases
+from subquad_core.reductions.sandwich.scoring import (
+    CompiledScorer,
+    Mirrored,
+    PythonScorer,
+    Scorer,
+    pinned_lanes,
+)
 from subquad_core.reductions.sandwich.sources import Tick
-from subquad_core.reductions.sandwich.stencils import LARGEST, StencilGuide, depths_of
-from subquad_core.reductions.sandwich.weighing import log_weights
+from subquad_core.reductions.sandwich.stencils import first_stencil
+from subquad_core.reductions.sandwich.weighing import log_ratios
+from subquad_core.runtime.session import derived_key
 
-Cost = Callable[[float, float], float]
+Cost = Callable[[Any, Any], Any]
 """The work of the whole count, from a guide's work for one run and its divergence."""
-_WINDOWS = 2, 5, 10, 17, 26, 38, 50, 63, 72
-_MAX_BUDGET = 1e9
-_MAX_PHASES = 12
-_LATTICE, _TABLE_STEPS = 30_000, 60
-"""The fewest vertices for a stencil, and the work per vertex of the last table that is made."""
-_PARTLY = 0.3
-"""Near a transition belief propagation overstates the order, and a guide does best to lean less."""
-_MISLED = 0.05
-"""A ladder whose estimate was below this share of the truth has a fault that no rung mends."""
+WORTHWHILE = 0.8
+"""A climb must promise to cut the count's work to this share, since ratings are rough."""
+_CHEAP_GUIDE = 8
+"""The budget of the tree that draws the lanes on which rungs are rated."""
+_FEWEST, _MOST, _ONE_IN = 384, 2048, 24
+"""The vertices at which rungs are rated: enough for a rating to 10%, and few beside a run."""
+_CROWDING = 1.7
+"""Those vertices lie at this power of even steps through the order, since hubs come first."""
+_SETUP = 60
+"""Steps for each vertex and edge, to make a new order or new messages."""
+_ENTRIES: dict[Any, int] = {
+    TreeGuide(BUDGET_STEP): 0,
+    TreeGuide(BUDGET_STEP, sweep=True): 4,
+    **{WindowGuide(WINDOWS[0], sweep=sweep): 8 for sweep in (False, True)},
+}
+"""The lowest rung of each ladder, with the work of its first useful one, in such set-ups."""
+_LEANS = {0.0: 0, 1.0: 4, 0.3: 16}
+"""How far messages lean to one phase, and what that adds. Near a transition 0.3 does best."""
+_DEARER = 1.5
+"""A rung takes at least this multiple of the work of the last, or their gap would show little."""
+_DECAY, _SLOWEST, _FASTEST = 2.0, 0.4, 2.5
+"""The divergence falls as a power of the work: at first this one, and then within these limits."""
+_ROUGHNESS = 3.0
+"""A rating may be off by this factor. Beyond that, the rungs share a fault, like a missed phase."""
+_FADING = 0.25
+"""The power of the work at which such a fault is taken to fade."""
+_HOPE = 2.0
+"""An untried ladder is taken to have half the least fault that was seen, but no more than this."""
+_SPARE = 0.015
+"""A rung is rated well only from two rungs above it, which is worth this share of the count."""
+_DOUBLINGS = 2.0 ** np.arange(1, 41)
 
 
 @attrs.define(eq=False)
 class Rung:
-    """One guide, with its work for a run through all the vertices, and its divergence."""
+    """One guide, with its work for a run through all the vertices."""
 
     scorer: Scorer
     steps: float
-    divergence: float
+    rating: float = math.inf
+    effort: float = 0.0
+    """What its divergence is taken to be a power of."""
     laws: Any = None
-    """The roots of its guesses at the pilot's vertices."""
-    measured: bool = False
-    """Whether a count has shown its divergence."""
-
-
-def _gap(first: Rung, second: Rung, weights: Reals) -> float:
-    """Return twice the squared Hellinger distance of two guides, which is near their divergence."""
-    return 2 * float(weights @ ((first.laws - second.laws) ** 2).sum(axis=1).mean(axis=1))
+    """The roots of its guesses at the vertices that are rated."""
+    evidence: Evidence = attrs.Factory(Evidence)
 
 
 @attrs.define(eq=False)
 class _Ladder:
     guide: Any
-    """The lowest rung's, or the top one's."""
-    entry: float
-    """The work of a first rung, for a count: no use in starting it while another is cheaper."""
+    """That of its next rung, or None."""
+    entry: float = 0.0
     rungs: list[Rung] = attrs.Factory(list)
-    decay: float = 2.0
-    """The divergence falls as the work to the minus this."""
-    surprise: float = 1.0
-    ended: bool = False
-    tabled: float = 0.0
-    """The work per vertex of the last table."""
-
-    def _sizes(self) -> list[int] | None:
-        """Return the sizes above the top rung's, for a guide that has a size and no budget."""
-        if isinstance(self.guide, StencilGuide):
-            return list(range(self.guide.size + 2, LARGEST + 1, 2)) * (self.tabled < _TABLE_STEPS)
-        if isinstance(self.guide, WindowGuide):
-            return [size for size in _WINDOWS if size > self.guide.size]
-        return None
-
-    def _higher(self) -> Any:
-        if (sizes := self._sizes()) is not None:
-            return sizes and attrs.evolve(self.guide, size=sizes[0])
-        budget = 3.2 * self.guide.budget
-        return attrs.evolve(self.guide, budget=budget) if budget < _MAX_BUDGET else None
-
-    @property
-    def open(self) -> bool:
-        """Whether a higher rung exists, and may be better."""
-        return not self.ended and bool(self._higher())
-
-    def climb(
-        self, model: Model, spins: Array, positions: Array, weights: Reals, tick: Tick
-    ) -> None:
-        """Add a rung that takes clearly more work than the top one, unless there is none higher."""
-        images, skipped = int(np.max(model.domains())) if self.guide._leans else 1, False
-        while True:
-            self.guide = self._higher() if self.rungs else self.guide
-            scorer = CompiledScorer(model, self.guide)
-            if isinstance(self.guide, StencilGuide):
-                tick(work := self.guide.table_steps(model))
-                self.tabled = work / model.graph.n
-            laws, works = scorer.laws(spins, positions, tick)
-            rung = Rung(
-                Mirrored(scorer) if images > 1 else scorer,
-                images * float(weights @ works),
-                math.inf,
-                np.sqrt(laws),
-            )
-            if not self.rungs or not self._higher() or isinstance(self.guide, StencilGuide):
-                break
-            if rung.steps > 1.5 * self.rungs[-1].steps:
-                # On a lattice, every other level of a tree may change nothing.
-                gaps = [_gap(rung, other, weights) for other in self.rungs[-2:]]
-                if skipped or gaps[-1] > 0.003 * gaps[0]:
-                    break
-                skipped = True
-        self.rungs.append(rung)
-        self.rate(weights)
+    decay: float = _DECAY
 
     def rate(self, weights: Reals) -> None:
-        """Estimate each rung's divergence from its gap to the top one."""
+        """Rate each rung by its gap to the top one, plus the top's own, which the gaps suggest."""
         *lower, top = self.rungs
-        gaps = [_gap(rung, top, weights) for rung in lower]
-        if len(lower) < 2 and self._higher():
+        # Twice the squared Hellinger distance is near the divergence, and has little noise.
+        gaps = np.array([2 * weights @ ((r.laws - top.laws) ** 2).sum(1).mean(1) for r in lower])
+        efforts = np.array([rung.effort for rung in lower])
+        if len(lower) < 2 and self.guide:
             return
-        # A stencil's work says little of its accuracy, so each rung counts as twice the last.
-        efforts = [
-            2.0**k if isinstance(self.guide, StencilGuide) else rung.steps
-            for k, rung in enumerate(self.rungs)
-        ]
-        if len(gaps) > 2 and max(gaps[-2:]) > 0:
-            first = max(len(gaps) - 4, 0)
-            fall = max(gaps[first], 1e-300) / max(gaps[-2:])
-            growth = efforts[-3] / efforts[first]
-            self.decay = min(max(math.log(fall) / math.log(growth), 0.4), 2.5)
-        guesses = [
-            gap / (max(efforts[-1] / effort, 1.4) ** self.decay - 1)
-            for gap, effort in zip(gaps[-2:], efforts[:-1][-2:], strict=True)
-        ]
-        # A tree that has stopped growing has nothing left to cut off.
-        beyond = sum(guesses) / 2 * (self._sizes() is not None or bool(self._higher()))
+        # On a lattice every other level of a tree may change nothing, so the last two count as one.
+        if len(gaps) > 2 and gaps[-2:].any():
+            fall, growth = gaps[-4:][0] / gaps[-2:].max(), efforts[-2] / efforts[-4:][0]
+            self.decay = float(np.clip(math.log(max(fall, 1), growth), _SLOWEST, _FASTEST))
+        own = (gaps / (np.maximum(top.effort / efforts, _DEARER) ** self.decay - 1))[-2:].sum() / 2
         for rung, gap in zip(self.rungs, [*gaps, 0.0], strict=True):
-            if not rung.measured:
-                rung.divergence = self.surprise * (gap + beyond)
+            rung.rating = float(gap + own)
 
-    def outlook(self, cost: Cost) -> float:
-        """Return the least cost that higher rungs promise."""
-        if not self.open:
-            return math.inf
-        if not self.rungs or self.rungs[-1].divergence == math.inf:
-            return cost(max([self.entry, *(2 * rung.steps for rung in self.rungs)]), 0.0)
-        top = self.rungs[-1]
-        most = 60 if (sizes := self._sizes()) is None else len(sizes) + 1
-        return min(
-            cost(top.steps * 2**k, top.divergence * 2 ** (-k * self.decay))
-            for k in range(1, most + 1)
-        )
+    def higher(self) -> tuple[Reals, Reals]:
+        """Return the work and the ratings that higher rungs promise."""
+        if self.rungs and (top := self.rungs[-1]).rating < math.inf:
+            return top.steps * _DOUBLINGS, top.rating / _DOUBLINGS**self.decay
+        steps = max([1.0, self.entry, *(2 * rung.steps for rung in self.rungs)])
+        return steps * _DOUBLINGS / 2, 0 * _DOUBLINGS
 
-
-def _has_phases(model: Model) -> bool:
-    """Say whether the images of a heavy configuration are about as heavy as it is."""
-    sizes = np.broadcast_to(model.domains(), model.graph.n)
-    if not 1 < sizes.min() == sizes.max() <= _MAX_PHASES:
-        return False
-    if isinstance(model, TwoSpinModel) and (model.beta != model.gamma).any():
-        return False
-    spins = pinned_lanes(model)
-    free = model.pinned == FREE
-    spins[free] = (leaning(model)[free, None] + np.arange(spins.shape[1])) % sizes[0]
-    weights = log_weights(model, spins)
-    return bool(weights.min() > weights.max() - 10 > -math.inf)
+    def correction(self) -> tuple[float, float]:
+        """Return the factor for its ratings, and its fault at a work of 1; NaN if it is untried."""
+        if (tried := next((r for r in self.rungs[::-1] if r.evidence.pairs), None)) is None:
+            return 1.0, math.nan
+        seen, rating = tried.evidence.divergence, min(max(tried.rating, 1e-300), 1e300)
+        factor = min(max(seen / rating, 1 / _ROUGHNESS), _ROUGHNESS)
+        return factor, max(seen - factor * rating, 0.0) * tried.steps**_FADING
 
 
 class Tuner:
-    """Climbs whichever ladder promises the cheapest count."""
+    """Climbs whichever ladder promises the cheapest count. A user's guide is the only rung."""
 
-    def __init__(self, model: Model, key: int, tick: Tick) -> None:
-        if not isinstance(model, TwoSpinModel):
-            require_weights(model)
-        self.model, self._key, self.spent = model, key, 0.0
-        free = int(np.count_nonzero(model.pinned == FREE))
-        size = min(free, max(384, min(free // 24, 2048)))
-        # Denser at the start, where the hubs are. Each stands for a stretch of the order.
-        edges = (
-            np.unique(np.ceil(np.linspace(0, 1, size + 1) ** 1.7 * free).astype(int))
-            if size < free
-            else np.arange(free + 1)
-        )
+    def __init__(self, model: Model, guide: Guide | None, key: int, tick: Tick) -> None:
+        self._model, self._key, self._lanes = model, key, dict[float, Array]()
+        self._setup = _SETUP * (model.graph.n + model.graph.m)
+        first = guide or TreeGuide(_CHEAP_GUIDE)
+        compiled = type(first) in (TreeGuide, WindowGuide)
+        scorer: Scorer = (CompiledScorer if compiled else PythonScorer)(model, first)
+        self._lanes[0.0], before = pinned_lanes(model), tick(0)
+        self.first_run = log_ratios(model, scorer, self._lanes[0.0], key, tick)
+        """ln W of a first guided run, which bounds ln Z from below already."""
+        if guide is not None:
+            spread = self.first_run.var() / 2 if np.isfinite(self.first_run).all() else _HOPE
+            self._ladders = [_Ladder(None, rungs=[Rung(scorer, tick(0) - before, spread)])]
+            return
+        free = self._free = int(np.count_nonzero(model.pinned == FREE))
+        size = max(_FEWEST, min(free // _ONE_IN, _MOST))
+        edges = np.ceil(np.linspace(0, 1, size + 1) ** _CROWDING * free).astype(int)
+        edges = np.unique(edges) if size < free else np.arange(free + 1)
         self._positions = np.random.default_rng(key).integers(edges[:-1], edges[1:])
         self._weights = np.diff(edges).astype(float)
-        self._spins: dict[float, Array] = {}
-        self._setup = 60.0 * (model.graph.n + model.graph.m)
-        self._ladders = list(self._family(leans=0.0))
-        if free >= _LATTICE and depths_of(model) is not None:
-            self._ladders.insert(0, _Ladder(StencilGuide(6), 0.0))
-        self._phases_tried, self._choosy = False, True
-        self.first_run = self._cheap_run(0.0, tick)
-        """ln W of the first guided run, which bounds ln Z from below already."""
+        self._ladders = [_Ladder(first_stencil(model))] + [
+            _Ladder(attrs.evolve(lowest, _leans=leans), self._setup * (entry + extra))
+            for leans, extra in _LEANS.items()
+            for lowest, entry in _ENTRIES.items()
+        ]
 
-    def _family(self, leans: float) -> Iterator[_Ladder]:
-        for sweep in False, True:
-            yield _Ladder(TreeGuide(3, sweep=sweep, _leans=leans), self._setup * (4 * sweep))
-            yield _Ladder(WindowGuide(_WINDOWS[0], sweep=sweep, _leans=leans), self._setup * 8)
-
-    def _cheap_run(self, leans: float, tick: Tick) -> Reals:
-        spins = self._spins[leans] = pinned_lanes(self.model)
-        log_q = CompiledScorer(self.model, TreeGuide(8, _leans=leans)).run(spins, self._key, tick)
-        tick(int(self._setup / 3))
-        return log_weights(self.model, spins) - log_q
-
-    def _consider_phases(self, tick: Tick) -> None:
-        """Add the mirrored guides, if belief propagation stays in the phase that it starts in."""
-        self._phases_tried = True
-        if _has_phases(self.model):
-            tick(int(self._setup))
-            gain = self._cheap_run(1.0, tick).mean() - self.first_run.mean()
-            # Where it falls back to the same messages, it draws the same lanes.
-            if not abs(gain) < 0.05:
-                self._ladders += self._family(leans=1.0)
-
-    @property
-    def rungs(self) -> list[Rung]:
-        """All the guides so far."""
-        return [rung for ladder in self._ladders for rung in ladder.rungs]
-
-    def best(self, cost: Cost) -> tuple[Rung, float, float]:
-        """Return the cheapest rung, its cost, and the least cost that any ladder promises."""
-        rung = min(self.rungs, key=lambda r: (cost(r.steps, r.divergence), r.divergence))
-        return (
-            rung,
-            cost(rung.steps, rung.divergence),
-            min(ladder.outlook(cost) for ladder in self._ladders),
+    def _divergences(self, ladders: Array, steps: Reals, ratings: Reals) -> Reals:
+        """Correct some ratings, each by what was seen on the ladder with its number."""
+        factors, faults = np.transpose([ladder.correction() for ladder in self._ladders])
+        hope = np.nan_to_num(np.fmin.reduce(faults)) / 2 / steps**_FADING
+        fault = np.where(
+            np.isnan(faults[ladders]), np.minimum(hope, _HOPE), faults[ladders] / steps**_FADING
         )
+        return np.asarray(factors[ladders] * ratings + fault)
+
+    def rungs(self) -> tuple[list[Rung], Reals, Reals]:
+        """Return all rungs, with their work and their divergences as far as those are known."""
+        rungs = [rung for ladder in self._ladders for rung in ladder.rungs]
+        ladders = np.repeat(range(len(self._ladders)), [len(x.rungs) for x in self._ladders])
+        rows = [(r.steps, r.rating, r.evidence.pairs, r.evidence.divergence) for r in rungs]
+        steps, ratings, pairs, seen = np.reshape(rows, (-1, 4)).T
+        return rungs, steps, np.where(pairs, seen, self._divergences(ladders, steps, ratings))
+
+    def outlooks(self, cost: Cost) -> Reals:
+        """Return the least cost that each ladder's higher rungs promise."""
+        steps, ratings = np.swapaxes([ladder.higher() for ladder in self._ladders], 0, 1)
+        costs = cost(steps, self._divergences(np.arange(len(steps))[:, None], steps, ratings))
+        return np.where([bool(x.guide) for x in self._ladders], costs.min(axis=1), math.inf)
 
     def _climb(self, ladder: _Ladder, tick: Tick) -> None:
-        def counted(work: int) -> None:
-            self.spent += work
-            tick(work)
-
-        if ladder.guide._leans not in self._spins:
-            self._cheap_run(ladder.guide._leans, counted)
-        spins = self._spins[ladder.guide._leans]
-        ladder.climb(self.model, spins, self._positions, self._weights, counted)
+        model, guide, leans = self._model, ladder.guide, ladder.guide._leans
+        if leans and not has_phases(model):
+            ladder.guide = None
+            return
+        if leans not in self._lanes:
+            self._lanes[leans] = pinned_lanes(model)
+            cheap = CompiledScorer(model, TreeGuide(_CHEAP_GUIDE, _leans=leans))
+            cheap.run(self._lanes[leans], derived_key(self._key, leans), tick)
+            tick(self._setup)
+        scorer, images = CompiledScorer(model, guide), np.max(model.domains()) if leans else 1
+        ladder.guide = guide._higher(model, tick)
+        laws, works = scorer.laws(self._lanes[leans], self._positions, tick)
+        steps = float(images * self._weights @ works)
+        effort = guide._effort(steps)
+        if not (ladder.rungs and ladder.guide) or effort > _DEARER * ladder.rungs[-1].effort:
+            form = Mirrored(scorer) if leans else scorer
+            ladder.rungs.append(Rung(form, steps, effort=effort, laws=np.sqrt(laws)))
+            ladder.rate(self._weights)
 
     def tune(self, cost: Cost, allowance: float, tick: Tick) -> None:
         """Climb until no ladder promises a clearly cheaper count, or the allowance is spent."""
-        limit = self.spent + allowance
-        while True:
-            ended = [ladder for ladder in self._ladders if ladder.ended]
-            if ended and min(self.best(cost)[1:]) == math.inf:
-                # With no kind left, higher rungs are the only hope after all.
-                self._choosy = False
-                for alike in ended:
-                    alike.ended, alike.surprise = False, 1 / _MISLED
-            ladder = min(self._ladders, key=lambda ladder: ladder.outlook(cost))
-            promised = ladder.outlook(cost)
-            costs = {rung: cost(rung.steps, rung.divergence) for rung in self.rungs}
-            known = min(costs.values(), default=math.inf)
-            rated = any(rung.divergence < math.inf for rung in costs)
-            if cheap := self._worth_a_look(costs, cost, promised):
-                self._climb(cheap, tick)
-            elif (
-                rated
-                and not self._phases_tried
-                and min(known, promised) > cost(4 * self._setup, 0.0)
-            ):
-                self._consider_phases(tick)
-            elif costs and (not promised < 0.8 * known or (rated and self.spent > limit)):
+        limit = tick(0) + allowance
+        while tick(0) <= limit:
+            known, outlooks = cost(*self.rungs()[1:]).min(initial=math.inf), self.outlooks(cost)
+            least, ladder = min(known, outlooks.min()), self._ladders[outlooks.argmin()]
+            cheap = (
+                other
+                for other in self._ladders
+                if other.guide and other.rungs
+                if other.rungs[-1].steps * len(self._positions) < _SPARE * least * self._free
+                if cost(other.rungs[-2:][0].steps, 0.0) <= least
+            )
+            if not (chosen := next(cheap, least < WORTHWHILE * known and ladder)):
                 return
-            else:
-                self._climb(ladder, tick)
-
-    def _worth_a_look(
-        self, costs: dict[Rung, float], cost: Cost, promised: float
-    ) -> _Ladder | None:
-        """Return an open ladder whose next rung costs little to try, and may change the choice.
-
-        A rung is rated well only from two rungs above it. And to climb is cheaper than to set up.
-        """
-        known = min(costs.values(), default=math.inf)
-        for ladder in self._ladders:
-            if ladder.rungs and ladder.open:
-                top = ladder.rungs[-1].steps
-                price = 3 * top * len(self._positions) / self._weights.sum()
-                leads = known < math.inf and known in (costs[rung] for rung in ladder.rungs[-2:])
-                early = price < self._setup / 8 and cost(top, 0.0) < known
-                if early or (leads and price < 0.08 * min(known, promised)):
-                    return ladder
-        return None
-
-    def closest(self, steps: float, tick: Tick) -> Rung:
-        """Return the guide of least divergence whose run takes about this much work, or less."""
-        if not self._phases_tried and steps > 2 * self._setup:
-            self._consider_phases(tick)
-        for ladder in self._ladders:
-            while (
-                ladder.open
-                and (ladder.rungs[-1].steps if ladder.rungs else ladder.entry / 4) * 1.5 < steps
-            ):
-                self._climb(ladder, tick)
-        cheapest = min(self.rungs, key=lambda rung: rung.steps)
-        return min(
-            (r for r in self.rungs if r.steps <= steps),
-            key=lambda r: (r.divergence, -r.steps),
-            default=cheapest,
-        )
-
-    def learn(self, rung: Rung, divergence: float, eps: float) -> None:
-        """Correct a ladder by the divergence that a count has shown on one of its rungs."""
-        ladder = next(ladder for ladder in self._ladders if rung in ladder.rungs)
-        if rung.divergence < _MISLED * divergence and divergence > eps / 4 and self._choosy:
-            # Its rungs agree with each other but not with the model, in either order.
-            kind = type(ladder.guide), ladder.guide._leans
-            for alike in self._ladders:
-                if (type(alike.guide), alike.guide._leans) == kind:
-                    alike.ended = True
-                    for other in alike.rungs:
-                        other.divergence, other.measured = max(other.divergence, divergence), True
-            if kind[1] == 1 and all(alike.guide._leans != _PARTLY for alike in self._ladders):
-                self._ladders += self._family(_PARTLY)
-        elif divergence > rung.divergence:
-            ladder.surprise *= min(divergence / max(rung.divergence, 1e-300), 1 / _MISLED)
-        rung.divergence, rung.measured = divergence, True
-        ladder.rate(self._weights)
+            self._climb(chosen, tick)

@@ -7,10 +7,14 @@ import numpy as np
 from subquad_core.arrays import LANES, Array, Ints, Reals
 from subquad_core.compiled.jit import kernel
 from subquad_core.compiled.lanes import load
+from subquad_core.errors import OutOfReach
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
+from subquad_core.models.rounding import size_of
 from subquad_core.models.sums import table_sums
 from subquad_core.models.weights import weights_of
+from subquad_core.reductions.sandwich.scoring import Scorer
+from subquad_core.reductions.sandwich.sources import Tick
 
 
 @kernel
@@ -35,13 +39,27 @@ def log_weights(model: Model, spins: Array) -> Reals:
     return np.where(broken >> np.arange(LANES) & 1, -math.inf, table_sums(weights.tables, spins))
 
 
+def check_possible(log_w: Array) -> None:
+    """Give up if a sample has weight 0. A chain can come together even where Z is 0."""
+    if log_w.min() == -math.inf:
+        raise OutOfReach("a sample has weight 0: either Z is 0, or the sampler is not exact")
+
+
+def weighing_steps(model: Model) -> int:
+    """Return the work of weighing a block, with that of handling it in Python."""
+    return 5 * (model.graph.n + model.graph.m) + 20_000
+
+
+def log_ratios(model: Model, scorer: Scorer, spins: Array, key: int | None, tick: Tick) -> Reals:
+    """Return ln W of some perfect lanes, or with a key of guided ones, which are drawn in place."""
+    log_q, log_w = scorer.run(spins, key, tick), log_weights(model, spins)
+    tick(weighing_steps(model))
+    if key is None:
+        check_possible(log_w)
+    return log_w - log_q
+
+
 @remembered
 def weight_size(model: Model) -> float:
     """Bound the summed sizes of the terms of ln w, which its rounding is proportional to."""
-    if (weights := weights_of(model)) is None:
-        return 0.0
-    size = abs(weights.tables.log_constant)
-    for scopes, logs in weights.tables.groups:
-        flat = logs.reshape(len(logs), -1)
-        size += np.abs(flat).max(axis=1, where=flat > -math.inf, initial=0).mean() * len(scopes)
-    return float(size)
+    return size_of(weights.tables) if (weights := weights_of(model)) else 0.0

@@ -10,7 +10,7 @@ import numpy as np
 from subquad_core.arrays import FREE, Array, Ints
 from subquad_core.checks import check_spin
 from subquad_core.errors import InputError, Unsupported
-from subquad_core.hooks.offers import REACH, Draws, Offer, Question
+from subquad_core.hooks.solvers import Draws, Forecast, Question, Turns
 from subquad_core.models.model import Model
 from subquad_core.models.product import Product, plain_marginals
 from subquad_core.protocols import PerfectMarginalSampler
@@ -19,7 +19,7 @@ from subquad_core.reductions.program import Program, Traits, bias_error, compile
 from subquad_core.reductions.workloads import CompiledWorkload, Workload, make_workload
 from subquad_core.runtime.halting import run_deep
 
-_PILOT_VERTICES = 1000
+PILOT_VERTICES = 1000
 
 
 def draw(key: int, order: Array, workload: Workload, streams: Array) -> tuple[Ints, int]:
@@ -73,22 +73,22 @@ class Sequential:
         order, _ = hubs_first(model.graph, model.pinned)
         return make_workload(self, plain_marginals(model, model.pinned, order, order * 0))
 
-    def offer(self, question: Question) -> Offer:
-        session, size, workload = question.session, question.subject, self.workload(question.model)
+    def solve(self, question: Question) -> Turns[Draws]:
+        session, size, workload = question._session, question.subject, self.workload(question.model)
         order, steps = workload.product.vertices, 4.0
-        if question.rivals and len(first := order[:_PILOT_VERTICES]):
-            task = functools.partial(draw, session.key("sample", "pilot"), first)
+        if question.rivals and len(first := order[:PILOT_VERTICES]):
+            task = functools.partial(draw, question.key(), first)
             [(_, spent)] = session.run(workload, task, [np.arange(1)], local=True)
             steps = spent / len(first)
         work = size * (steps * len(order) + 1)
         seconds, error = work * workload.step_seconds, bias_error(question.model.graph)
 
-        def batches(wanted: int, turn: int) -> Iterator[tuple[Array, float]]:
+        def batches(wanted: int) -> Iterator[tuple[Array, float]]:
             pieces = min(math.ceil(seconds * wanted / size / 0.05), wanted)
-            task = functools.partial(draw, session.key("sample", turn), order)
+            task = functools.partial(draw, question.key(), order)
             chunks = np.array_split(np.arange(wanted), pieces)
-            for k, (spins, spent) in enumerate(session.run(workload, task, chunks)):
-                session.progress("sample", (k + 1) / pieces)
+            for spins, spent in session.run(workload, task, chunks):
                 yield spins, spent * error
 
-        return Offer("exact", min(seconds, REACH), work, lambda _: Draws(batches))
+        yield Forecast(seconds, work)
+        return Draws(batches)

@@ -12,11 +12,10 @@ import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array, Ints, Reals
 from subquad_core.compiled.jit import kernel
-from subquad_core.compiled.lanes import doubles, least, load, most, store, where
+from subquad_core.compiled.lanes import doubles, least, load, most, race, store, where
 from subquad_core.errors import OutOfReach
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
-from subquad_core.reductions.sandwich.chains.racing import race
 from subquad_core.reductions.sandwich.factors import (
     CLAUSE,
     Factors,
@@ -142,3 +141,30 @@ def sweep_tables(
             possible[vertex, spin] = load(early, spin) <= deadline
         work += 2 * size
     return work
+
+
+@kernel
+def known_spins(possible: Array, spins: Array) -> None:
+    """Write each lane's spin where only one is possible, and else FREE."""
+    for vertex in range(len(possible)):
+        once = twice = 0
+        store(spins, vertex, FREE)
+        for spin in range(possible.shape[1]):
+            word = possible[vertex, spin]
+            store(spins, vertex, where(word, spin, load(spins, vertex)))
+            once, twice = once | word, twice | (once & word)
+        store(spins, vertex, where(twice, FREE, load(spins, vertex)))
+
+
+@kernel
+def count_unknown(possible: Array) -> int:
+    """Count the lanes of all vertices in which several spins are possible."""
+    count = 0
+    for vertex in range(len(possible)):
+        once = twice = 0
+        for spin in range(possible.shape[1]):
+            once, twice = once | possible[vertex, spin], twice | (once & possible[vertex, spin])
+        # LLVM turns this loop into one instruction.
+        while twice:
+            twice, count = twice & (twice - 1), count + 1
+    return count

@@ -22,13 +22,13 @@ def uniform_layout(model: Model) -> tuple[Any, ...] | None:
     """Return the arguments of `sweep_uniform`, or None if it does not suit the model."""
     if not isinstance(model, TwoSpinModel) or (top := model.graph.max_degree) > _MAX_DEGREE:
         return None
-    parameters = model.fugacity, model.beta, model.gamma
+    parameters = model.fugacity, np.where(model.beta, model.beta, 1), model.gamma
     if not all(not x.ndim and 1 / _MAX_ODDS < x < _MAX_ODDS for x in parameters):
         return None
     degrees, ones = np.ogrid[: top + 1, : top + 1]
     ones = np.minimum(ones, degrees)
     odds = model.fugacity * model.beta**ones / model.gamma ** (degrees - ones)
-    if odds.min() < 1 / _MAX_ODDS or odds.max() > _MAX_ODDS:
+    if odds.min(where=odds > 0, initial=1) < 1 / _MAX_ODDS or odds.max() > _MAX_ODDS:
         return None
     rare = (np.minimum(odds, 1) / (1 + odds) * 2.0**_BITS).astype(np.int64)
     thresholds = np.where(odds <= 1, rare, 2**_BITS - rare)

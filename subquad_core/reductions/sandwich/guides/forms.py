@@ -15,7 +15,12 @@ from subquad_core.checks import check_numbers
 from subquad_core.models.model import Model
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.reductions.sandwich.factors import CLAUSE, factors_of
-from subquad_core.reductions.sandwich.guides.limits import NEGLIGIBLE
+from subquad_core.reductions.sandwich.guides.limits import (
+    BUDGET_STEP,
+    MAX_BUDGET,
+    NEGLIGIBLE,
+    WINDOWS,
+)
 from subquad_core.reductions.sandwich.guides.orders import visiting_order
 
 
@@ -80,6 +85,9 @@ class _Guide:
     def order(self, model: Model) -> Any:
         return visiting_order(model, self.sweep)
 
+    def _effort(self, steps: float) -> float:
+        return steps
+
 
 @attrs.frozen
 class TreeGuide(_Guide):
@@ -142,6 +150,10 @@ class TreeGuide(_Guide):
             belief /= belief.sum() or 1
         return belief / (belief.sum() or 1)
 
+    def _higher(self, model: Model, tick: object) -> "TreeGuide | None":
+        budget = BUDGET_STEP * self.budget
+        return attrs.evolve(self, budget=budget) if budget < MAX_BUDGET else None
+
     def _kernel(self, model: Model) -> Any:
         from subquad_core.reductions.sandwich.guides.branches import Brancher
         from subquad_core.reductions.sandwich.guides.walks import Walker
@@ -196,6 +208,9 @@ class WindowGuide(_Guide):
             )
         weights = np.einsum(*terms, [0], optimize=("greedy", 1 << 24))
         return (weights / (weights.sum() or 1)).tolist()  # type: ignore[no-any-return]
+
+    def _higher(self, model: Model, tick: object) -> "WindowGuide | None":
+        return next((attrs.evolve(self, size=size) for size in WINDOWS if size > self.size), None)
 
     def _kernel(self, model: Model) -> Any:
         from subquad_core.reductions.sandwich.guides.elimination import Slider

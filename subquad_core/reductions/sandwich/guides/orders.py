@@ -21,10 +21,3 @@ def visiting_order(model: Model, sweep: bool) -> Ints:
     matrix = scipy.sparse.csr_array(arcs, shape=(graph.n, graph.n))
     order = scipy.sparse.csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1]
     return np.ascontiguousarray(order[model.pinned[order] == FREE], np.int32)
-
-
-def ranks_in(order: Ints, n: int) -> Ints:
-    """Return the position of each vertex in an order, and -1 for the pinned ones."""
-    ranks = np.full(n, -1, np.int32)
-    ranks[order] = np.arange(len(order))
-    return ranks

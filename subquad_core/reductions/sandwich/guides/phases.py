@@ -1,13 +1,22 @@
 """A start from which belief propagation falls into one phase of an ordered model."""
 
+import math
+
 import numpy as np
 
 from subquad_core.arrays import FREE, Ints
 from subquad_core.compiled.jit import kernel
+from subquad_core.models.frozen import read_only
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
+from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.reductions.sandwich.factors import CLAUSE, Factors, factors_of
 from subquad_core.reductions.sandwich.guides.orders import visiting_order
+
+_MAX_PHASES = 12
+"""A mirrored guide runs once for each."""
+_ALIKE = 10.0
+"""Phases whose log weights differ by more than this hardly mix."""
 
 
 @kernel
@@ -32,4 +41,17 @@ def leaning(model: Model) -> Ints:
     """Return a heavy configuration: each vertex of a sweep takes the spin that suits it best."""
     spins = model.pinned.copy()
     _follow(factors_of(model), visiting_order(model, True), spins)
-    return spins
+    return read_only(spins)
+
+
+@remembered
+def has_phases(model: Model) -> bool:
+    """Say whether the images of a heavy configuration are about as heavy as it is."""
+    sizes, free = np.broadcast_to(model.domains(), model.graph.n), model.pinned == FREE
+    if not 1 < (size := sizes.min()) == sizes.max() <= _MAX_PHASES:
+        return False
+    if isinstance(model, TwoSpinModel) and (model.beta != model.gamma).any():
+        return False
+    images = (np.where(free, (leaning(model) + k) % size, model.pinned) for k in range(size))
+    weights = [model.log_weight(image.astype(np.int32)) for image in images]
+    return min(weights) > max(weights) - _ALIKE > -math.inf

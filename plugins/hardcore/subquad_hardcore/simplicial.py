@@ -4,21 +4,20 @@ A vertex v is *simplicial* if its neighbours form a clique. It can be occupied o
 them is, so removing it multiplies Z by 1 + fugacity(v) and divides their fugacities by that.
 """
 
+import functools
 import math
 
-import attrs
 import numpy as np
 
-from subquad_core.arrays import FREE, Array, Ints, Reals
-from subquad_core.compiled.jit import kernel
-from subquad_core.compiled.lanes import load, store, uniforms, where
-from subquad_core.models.two_spin import TwoSpinModel
+import subquad_core as sq
+from subquad_core.compiled import FREE, kernel, load, random_word, store, where
+from subquad_hardcore.chain_kernels import Array, occupied
 
 _MAX_DEGREE = 256
 
 
 @kernel
-def _remove(indptr: Ints, indices: Ints, gone: Array, fugacity: Reals, removed: Ints) -> int:
+def _remove(indptr: Array, indices: Array, gone: Array, fugacity: Array, removed: Array) -> int:
     """Remove vertices until none is simplicial. `gone` starts as the pinned ones."""
     n = len(gone)
     degree, near = np.zeros(n, np.int32), np.zeros(n, np.bool_)
@@ -59,57 +58,36 @@ def _remove(indptr: Ints, indices: Ints, gone: Array, fugacity: Reals, removed: 
 
 @kernel
 def _put_back(
-    indptr: Ints, indices: Ints, removed: Ints, fugacity: Reals, spins: Array, key: int
+    indptr: Array, indices: Array, removed: Array, fugacity: Array, spins: Array, key: int
 ) -> None:
     for vertex in removed[::-1]:
-        odds = fugacity[vertex]
-        # The rarer outcome is rounded down, as a chain's is.
-        word = uniforms(key, vertex) + 2.0**-52 <= min(odds, 1.0) / (1 + odds)
-        word = word if odds <= 1 else ~word
+        word = occupied(random_word(key, vertex), fugacity[vertex])
         for arc in range(indptr[vertex], indptr[vertex + 1]):
             word &= load(spins, indices[arc]) == 0
         store(spins, vertex, where(word, 1, load(spins, vertex)))
 
 
-@attrs.frozen(eq=False)
-class Removal:
-    """What is left of a model, and how to get back to the whole."""
-
-    whole: TwoSpinModel
-    rest: TwoSpinModel
-    removed: Ints
-    fugacity: Reals
-    """That of each vertex when it was removed."""
-
-    @property
-    def log_constant(self) -> float:
-        """ln Z of the whole less ln Z of the rest."""
-        return self.whole.log_scale + math.fsum(np.log1p(self.fugacity[self.removed]).tolist())
-
-    @property
-    def rounding(self) -> float:
-        """Bound its error. A relative error in a fugacity moves ln Z by no more."""
-        sizes = 2 * abs(self.whole.log_scale) + abs(self.log_constant) + self.whole.graph.m
-        return 2.0**-50 * sizes
-
-    def extend(self, spins: Array, key: int) -> Array:
-        """Turn lanes of perfect samples of the rest into those of the whole."""
-        graph, whole = self.whole.graph, np.zeros((self.whole.graph.n, spins.shape[1]), np.int8)
-        whole[np.delete(np.arange(graph.n), self.removed)] = spins
-        _put_back(graph.indptr, graph.indices, self.removed, self.fugacity, whole, key)
-        return whole
+def _extend(graph: sq.Graph, removed: Array, fugacity: Array, spins: Array, key: int) -> Array:
+    """Put the vertices back, each with the fugacity that it had when it was removed."""
+    whole = np.zeros((graph.n, spins.shape[1]), np.int8)
+    whole[np.delete(np.arange(graph.n), removed)] = spins
+    _put_back(graph.indptr, graph.indices, removed, fugacity, whole, key)
+    return whole
 
 
-def remove_simplicial(model: TwoSpinModel) -> Removal | None:
+def remove_simplicial(model: sq.TwoSpinModel) -> sq.Simplified | None:
     """Remove all that can be, or return None if that is nothing."""
     graph, gone = model.graph, model.pinned != FREE
     fugacity, removed = np.broadcast_to(model.fugacity, graph.n).copy(), np.empty(graph.n, np.int32)
     if not (count := _remove(graph.indptr, graph.indices, gone, fugacity, removed)):
         return None
-    keep = ~gone | (model.pinned != FREE)
+    keep, removed = ~gone | (model.pinned != FREE), removed[:count]
     rest = model.restrict(keep)
-    assert isinstance(rest, TwoSpinModel)
     # The pins were read while the rest still had the whole's fugacities, so they are the whole's.
     _ = rest.pinned
-    vars(rest)["fugacity"] = fugacity[keep]
-    return Removal(model, rest, removed[:count], fugacity)
+    vars(rest)["fugacity"] = sq.read_only(fugacity[keep])
+    constant = model.log_scale + math.fsum(np.log1p(fugacity[removed]).tolist())
+    # A relative error in a fugacity moves ln Z by no more.
+    rounding = 2.0**-50 * (2 * abs(model.log_scale) + abs(constant) + graph.m)
+    extend = functools.partial(_extend, graph, removed, fugacity)
+    return sq.Simplified(rest, constant, rounding, extend)

@@ -1,19 +1,27 @@
-"""Bounding chains for the hardcore model. A vertex is surely occupied where it cannot be empty."""
+"""The chains' kernels. A vertex is surely occupied in the lanes where it cannot be empty."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from subquad_core.arrays import FREE, LANES, Array, Ints, Reals
-from subquad_core.compiled.jit import inline, kernel
-from subquad_core.compiled.lanes import least, load, random_word, store, where
-from subquad_core.compiled.machine import prefetch
-from subquad_core.errors import Unsupported
-from subquad_core.models.memory import remembered
-from subquad_core.models.two_spin import TwoSpinModel
-from subquad_core.reductions.sandwich.chains.racing import race
+import subquad_core as sq
+from subquad_core.compiled import (
+    FREE,
+    inline,
+    kernel,
+    least,
+    load,
+    prefetch,
+    race,
+    random_word,
+    store,
+    where,
+)
 
+Array: TypeAlias = NDArray[Any]
+LANES = 64
 _LARGEST_CLIQUE = 64
 _AHEAD = 24
 
@@ -33,7 +41,7 @@ def _coins(key: int, p: float) -> int:
 
 
 @inline
-def _blocked(indptr: Ints, indices: Ints, possible: Array, vertex: int) -> tuple[int, int]:
+def _blocked(indptr: Array, indices: Array, possible: Array, vertex: int) -> tuple[int, int]:
     """Return the lanes in which a neighbour is surely occupied, and those in which one may be."""
     surely = maybe = 0
     for arc in range(indptr[vertex], indptr[vertex + 1]):
@@ -42,31 +50,38 @@ def _blocked(indptr: Ints, indices: Ints, possible: Array, vertex: int) -> tuple
     return surely, maybe
 
 
-def site_layout(model: TwoSpinModel) -> tuple[Any, ...]:
-    """Return the arguments of `sweep_sites`."""
-    return model.graph.indptr, model.graph.indices, model.pinned, model.fugacity.ravel()
+@inline
+def occupied(key: int, odds: float) -> int:
+    """Return a word of coins with these odds. The rarer side is flipped, to keep its precision."""
+    rare = _coins(key, min(odds, 1.0) / (1 + odds))
+    return rare if odds <= 1 else ~rare
+
+
+@kernel
+def known_spins(possible: Array, spins: Array) -> None:
+    """Write each lane's spin where only one is possible, and else FREE."""
+    for vertex in range(len(possible)):
+        spin = where(possible[vertex, 1], np.int8(1), np.int8(0))
+        store(spins, vertex, where(possible[vertex, 0] & possible[vertex, 1], FREE, spin))
 
 
 @kernel
 def sweep_sites(
-    indptr: Ints, indices: Ints, pins: Ints, fugacity: Reals, possible: Array, key: int
+    indptr: Array, indices: Array, pins: Array, fugacity: Array, possible: Array, key: int
 ) -> int:
     """Occupy each vertex whose coin says so and whose neighbours are empty, and empty the rest."""
     for vertex in range(len(pins)):
         for arc in range(indptr[vertex], min(indptr[vertex + 1], len(indices) - _AHEAD)):
             prefetch(possible, 2 * indices[arc + _AHEAD])
         if pins[vertex] == FREE:
-            odds = fugacity[vertex if len(fugacity) > 1 else 0]
-            # The rarer side is the one flipped, so that neither loses its precision.
-            wants = _coins(random_word(key, vertex), min(odds, 1.0) / (1 + odds))
-            wants = wants if odds <= 1 else ~wants
+            wants = occupied(random_word(key, vertex), fugacity[vertex if len(fugacity) > 1 else 0])
             surely, maybe = _blocked(indptr, indices, possible, vertex)
             possible[vertex, 0], possible[vertex, 1] = ~wants | maybe, wants & ~surely
     return 2 * len(pins) + len(indices) // 4
 
 
 @kernel
-def _cover(indptr: Ints, indices: Ints, pins: Ints, starts: Ints, members: Ints) -> int:
+def _cover(indptr: Array, indices: Array, pins: Array, starts: Array, members: Array) -> int:
     """Grow a maximal clique around each edge that none covers yet, while there is room."""
     covered, joined = np.zeros(len(indices), np.bool_), np.zeros(len(pins), np.int32)
     inside, count, used = np.full(len(pins), -1, np.int32), 0, 0
@@ -101,8 +116,7 @@ def _cover(indptr: Ints, indices: Ints, pins: Ints, starts: Ints, members: Ints)
     return count
 
 
-@remembered
-def clique_layout(model: TwoSpinModel) -> tuple[Any, ...]:
+def clique_layout(model: sq.TwoSpinModel) -> tuple[Any, ...]:
     """Return the arguments of `sweep_cliques`."""
     graph = model.graph
     starts = np.zeros(graph.n + graph.m + 1, np.int32)
@@ -112,17 +126,17 @@ def clique_layout(model: TwoSpinModel) -> tuple[Any, ...]:
     with np.errstate(divide="ignore", over="ignore"):
         delays = 1 / model.fugacity.ravel()
     if delays.min(initial=1) < 1e-280:
-        raise Unsupported("the chain on cliques takes fugacities up to 1e280")
+        raise sq.Unsupported("the chain on cliques takes fugacities up to 1e280")
     return graph.indptr, graph.indices, starts, members[: starts[-1]].copy(), delays
 
 
 @kernel
 def sweep_cliques(
-    indptr: Ints,
-    indices: Ints,
-    starts: Ints,
-    members: Ints,
-    delays: Reals,
+    indptr: Array,
+    indices: Array,
+    starts: Array,
+    members: Array,
+    delays: Array,
     possible: Array,
     key: int,
 ) -> int:

@@ -1,0 +1,119 @@
+"""The one loop that owns time: it gives each turn to the method that promises to answer soonest.
+
+Pilots, previews, retries and the bounds of a failed count are all turns. No method reads the
+timeout, and without one nothing here reads a clock.
+"""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+
+from subquad_core.engine.request import Request
+from subquad_core.engine.runners import Runner
+from subquad_core.errors import Unsupported
+from subquad_core.runtime.session import Session
+
+REACH = 3600.0
+"""Without a timeout, a method that needs more seconds than this is out of reach."""
+PATIENCE = 120.0
+"""Seconds per million vertices, or fewer, that a proof may need before other methods are asked."""
+_LEEWAY = 2.0
+"""Forecasts are rough. One must pass the time left by this factor to be given up, and a method
+without a proof must be this much faster to be preferred."""
+_PILOT_SHARE, _LATER = 1 / 5, 3
+"""Pilots go on only while they have cost less than this share of what the best method needs. The
+k-th later one gets 1/(3k) as much time as the first, so that together they get no more."""
+_START, _START_EACH = 0.01, 2e-6
+"""Seconds of a method's first turn, and for each vertex and edge. It is also the head start that
+each method has over the next."""
+_LONG, _PREVIEW_SHARE, _GROWTH = 30.0, 1 / 24, 3.0
+"""Before a wait this long, or a quarter of the timeout, wider bounds are bought in growing turns,
+up to this share of the wait. Together those turns take a sixteenth of it."""
+_CONSOLATION, _MOST_CONSOLATION = 2.0, 40.0
+"""The longest such turn when eps is out of reach: without a timeout, and with one."""
+
+
+@attrs.define(eq=False)
+class Scheduler:
+    """Decides whose turn is next. A `favourite` has no rival until it fails."""
+
+    request: Request
+    session: Session
+    runners: list[Runner]
+    favourite: Runner | None = None
+
+    @property
+    def start(self) -> float:
+        """The length of a method's first turn."""
+        return _START + _START_EACH * sum(self.request.model.size())
+
+    @property
+    def reach(self) -> float:
+        """The most seconds, on one thread, that are worth starting on."""
+        left = self.session.left
+        return REACH if left is None else _LEEWAY * self.session.width * left
+
+    def beyond_reach(self, runner: Runner) -> bool:
+        """Judge a forecast. Any will do for samples, since the caller says how many are drawn."""
+        if not runner.forecast or self.request.query == "sample":
+            return runner.spent > REACH or getattr(runner.forecast, "seconds", 0) == math.inf
+        return runner.needs > self.reach
+
+    def _best_of(self, runners: list[Runner]) -> Runner | None:
+        """Return the method that needs least, unless a pilot is cheap beside that."""
+        ready = {r: r.needs * _LEEWAY ** (not r.proves) for r in runners if r.forecast}
+        spare = _PILOT_SHARE * min(ready.values(), default=math.inf)
+        spare -= sum(runner.spent for runner in runners if not runner.forecast)
+        applicable = [r for r in self.runners if not isinstance(r.failure, Unsupported)]
+        ranks = {
+            runner: (runner.spent + ahead * self.start) * max(_LATER * ahead, 1)
+            for ahead, runner in enumerate(applicable)
+            if runner in runners and not runner.forecast and ahead * self.start <= spare
+        } or ready
+        return min(ranks, key=ranks.__getitem__, default=None)
+
+    def leader(self) -> Runner | None:
+        """Return who should work on the answer. Without a proof, only if no proof is near."""
+        live = [runner for runner in self.runners if not (runner.failure or runner.bystander)]
+        if self.favourite in live:
+            return self.favourite
+        within = {runner.spec.name for runner in live if not self.beyond_reach(runner)}
+        live = [runner for runner in live if runner.spec.unless not in within]
+        proof = self._best_of([runner for runner in live if runner.proves])
+        patience = min(PATIENCE * max(1, self.request.model.graph.n / 1e6), self.reach)
+        near = proof and (not proof.forecast or proof.needs <= patience)
+        return proof if near or self.request.require_proof else self._best_of(live)
+
+    def _longest_preview(self, leader: Runner | None) -> float:
+        """Return the longest turn for wider bounds that is worth giving before a leader's."""
+        left, pilots = self.session.left, sum(runner.spent for runner in self.runners)
+        if leader is None:
+            return _CONSOLATION if left is None else min(left / 2, _MOST_CONSOLATION)
+        wait = leader.needs if leader.forecast else pilots / _PILOT_SHARE
+        return (
+            _PREVIEW_SHARE
+            * min(wait, self.reach)
+            * (wait > min(_LONG, math.inf if left is None else left / 4))
+        )
+
+    def __iter__(self) -> Iterator[tuple[Runner, float]]:
+        """Yield who is next, and for how long, until eps is out of everyone's reach."""
+        if self.favourite and self.favourite.failure:
+            yield self.favourite, 0.0  # It ended in its first turn, and has its answer ready.
+        previews = dict.fromkeys(self.runners if self.request.query == "count" else (), self.start)
+        while True:
+            self.session.check()
+            best = self.leader()
+            leader = None if best is None or self.beyond_reach(best) else best
+            buyers = [r for r in previews if r.can_preview(leads=r is best)]
+            buyer = min(buyers, key=previews.__getitem__, default=None)
+            if buyer and previews[buyer] <= self._longest_preview(leader):
+                yield buyer, previews[buyer]
+                previews[buyer] *= _GROWTH
+            elif leader is None:
+                return
+            else:
+                self.session.aim(leader.needs, sure=not getattr(leader.forecast, "doubt", ""))
+                piloting = max(leader.spent, self.start)
+                yield leader, max(leader.needs, _START) if leader.forecast else piloting

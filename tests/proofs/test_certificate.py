@@ -1,0 +1,124 @@
+"""Each step of the proof of the sandwich's interval, against exact sums and closed forms."""
+
+import itertools
+import math
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from subquad_core.errors import SamplerError
+from subquad_core.reductions.sandwich.bracket import Bet, Bracket, End, terms
+
+BETS = [Bet(), Bet(0.3), Bet(1.0, 0.4), Bet(0.6, 2.0), Bet(0.05, -1.5)]
+# The guide meets a dead end in the first state, and never draws the last.
+WEIGHTS = np.array([0.0, 1.0, 0.2, 3.0, 0.7])
+GUIDE = np.array([0.1, 0.5, 0.3, 0.1, 0.0])
+
+
+def log_ratios(weights, guide):
+    with np.errstate(divide="ignore"):
+        return np.log(weights) - np.log(guide)
+
+
+def mean_factors(weights, guide, bet, perfect=None, error=0.0, allowance=0.0):
+    """Return the mean factor against the true Z at each end, as the bracket computes it."""
+    log_w, log_z, totals = log_ratios(weights, guide), math.log(weights.sum()), np.zeros(2)
+    perfect = weights / weights.sum() if perfect is None else perfect
+    for i, j in itertools.product(np.flatnonzero(guide), np.flatnonzero(perfect)):
+        bracket = Bracket(0.05, allowance)
+        bracket.add(log_w[[i]] + error, log_w[[j]] + error, (bet, bet))
+        wealth = bracket.lower.wealth(log_z), bracket.upper.wealth(-log_z)
+        totals += guide[i] * perfect[j] * np.exp(wealth)
+    return totals
+
+
+@pytest.mark.parametrize("bet", BETS)
+def test_a_bet_against_the_truth_is_fair_at_best(bet):
+    assert (mean_factors(WEIGHTS, GUIDE, bet) <= 1).all()
+    fair = mean_factors(WEIGHTS[1:], np.array([0.5, 0.3, 0.1, 0.1]), bet)
+    assert (fair <= 1).all() and fair == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("bet", BETS)
+@pytest.mark.parametrize(("error", "slack"), [(0.02, 0.0), (0.0, 0.03), (0.02, 0.03)])
+def test_the_allowance_pays_for_rounded_lanes_and_for_a_slack_chain(bet, error, slack):
+    weights, guide, cases = WEIGHTS[1:], np.array([0.5, 0.3, 0.1, 0.1]), []
+    # The chain favours all that it can at the cost of one state, of the least or the greatest W.
+    for robbed, sign in itertools.product((1, 2), (-1, 1)):
+        favoured = weights / weights.sum() * math.exp(slack)
+        favoured[robbed] -= favoured.sum() - 1
+        cases.append((weights, guide, bet, favoured, sign * error))
+    assert max(mean_factors(*case, allowance=error + slack).max() for case in cases) <= 1
+    assert max(mean_factors(*case).max() for case in cases) > 1
+
+
+def exact_wealth(own, other, bet, allowance, log_z):
+    """The docs' formula, in decimal arithmetic."""
+    stake, total, shrink = Decimal(bet.stake), Decimal(0), Decimal(-allowance).exp()
+    for x, y in zip(map(Decimal, own), map(Decimal, other), strict=True):
+        if bet.level == math.inf:
+            won = (x - Decimal(log_z)).exp()
+        else:
+            level = Decimal(bet.level)
+            won = (x - Decimal(log_z)).exp() / (1 + (x - level).exp()) + 1 / (1 + (level - y).exp())
+        total += (1 - stake + stake * shrink * won).ln()
+    return total
+
+
+@pytest.mark.parametrize("bet", BETS)
+@pytest.mark.parametrize("offset", [0.0, 1e6, -1e9])
+def test_an_end_is_where_the_true_wealth_reaches_the_threshold(bet, offset):
+    rng, allowance = np.random.default_rng(1), 0.003
+    guided, perfect = offset + rng.normal([[-0.3], [0.3]], 0.8, (2, 200))
+    bets = Bet(bet.stake, bet.level + offset), Bet(bet.stake / 2, bet.level - offset)
+    bracket, threshold = Bracket(0.02, allowance), Decimal(2 / (0.99 * 0.02)).ln()
+    for part in slice(70), slice(70, None):
+        bracket.add(guided[part], perfect[part], bets)
+    (low, high), room = bracket.interval(), 1e-9 + 1e-10 * abs(offset)
+    for given, end in ((guided, perfect, bets[0]), low), ((-perfect, -guided, bets[1]), -high):
+        assert exact_wealth(*given, allowance, end) >= threshold
+        assert exact_wealth(*given, allowance, end + room) < threshold
+
+
+def test_the_default_bet_gives_the_means_and_the_threshold_over_the_lanes():
+    guided, perfect = np.linspace(2, 3, 64), np.linspace(2.6, 3, 64)
+    (bracket := Bracket(0.05, 0.01)).add(guided, perfect, (Bet(), Bet()))
+    reach = math.log(2 / (0.99 * 0.05)) / 64 + 0.01
+    assert bracket.interval() == pytest.approx((2.5 - reach, 2.8 + reach), abs=1e-9)
+    assert bracket.owed(2.65, 0.2) == pytest.approx(64 * (reach + 0.15 - 0.2))
+
+
+@pytest.mark.parametrize("size", [-1e9, 1e9])
+def test_each_log_is_rounded_against_the_bet(size):
+    """An error of 2^-41 of a lane, or 2^-45 of a term, must not raise the factor."""
+    lanes, far = np.array([size]), abs(size) * 2.0**-41
+    assert terms(lanes, lanes, Bet())[0] <= size - 2.1 * far
+    assert terms(lanes + 2e9, lanes, Bet(1.0, size))[0] <= size - far / 16
+    assert terms(lanes, lanes, Bet(1.0, size))[1] <= -math.log(2) - far / 2
+    assert terms(lanes, lanes * 0, Bet(1.0, 1e9))[1] <= -1e9 - far / 16
+    assert End(lanes * 0, lanes - math.inf).wealth(-size) <= size - far / 16
+    assert End(lanes * 0, lanes - math.inf).wealth(0.0) <= -(2.0**-45)
+
+
+def test_a_dead_end_loses_a_stake_and_only_the_whole_stake_is_ruin():
+    guided, perfect = np.array([-math.inf, *[1.0] * 63]), np.array([math.inf, *[1.0] * 63])
+    intervals = []
+    for bet in Bet(), Bet(0.5), Bet(0.0):
+        (bracket := Bracket(0.05, 0.0)).add(guided, perfect, (bet, bet))
+        intervals.append(bracket.interval())
+    reach = math.log(2 * math.exp((math.log(2 / 0.0495) + math.log(2)) / 63) - 1)
+    assert intervals[0] == intervals[2] == (-math.inf, math.inf)
+    assert intervals[1] == pytest.approx((1 - reach, 1 + reach), abs=1e-9)
+
+
+def test_ends_that_cross_are_exchanged_and_by_far_blame_the_sampler():
+    def interval(gap):
+        bracket = Bracket(0.05, 0.0)
+        bracket.add(np.full(64, gap), np.zeros(64), (Bet(), Bet()))
+        return bracket.interval()
+
+    reach = math.log(2 / 0.0495) / 64
+    assert interval(0.77) == pytest.approx((reach, 0.77 - reach))
+    with pytest.raises(SamplerError, match=r"not exact.*below 0\.39.*above 0\.399"):
+        interval(0.79)
