@@ -12,6 +12,14 @@ settings.register_profile("quick", max_examples=40, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def without_ganak():
+    """Make the extra `ganak` look absent, in subprocesses too. Its own tests undo this."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SUBQUAD_NO_GANAK", "1")
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real instances, which is not part of the project."""
