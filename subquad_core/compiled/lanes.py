@@ -135,6 +135,17 @@ def _store(_typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, types.int64, value), generate
 
 
+def _mask(context: Any, builder: Any, word: Any, kind: Lanes) -> Any:
+    """Spread a word's bits over lanes. Without mask registers, LLVM would move them one by one."""
+    if "+avx512bw" in context.codegen().magic_tuple()[2]:
+        return builder.bitcast(word, _BITS)
+    entry, index = ir.IntType(width := kind.dtype.bitwidth), ir.VectorType(ir.IntType(32), LANES)
+    parts = builder.bitcast(word, ir.VectorType(entry, LANES // width))
+    spread = builder.shuffle_vector(parts, parts, index([k // width for k in range(LANES)]))
+    bits = spread.type([1 << k % width for k in range(LANES)])
+    return builder.icmp_unsigned("==", builder.and_(spread, bits), bits)
+
+
 def _where(_typing: Any, word: Any, yes: Any, no: Any) -> Any:
     """Choose by the bits of a word. Two plain numbers give lanes of the first one's type."""
     kind = _common(yes, no) or Lanes(yes)
@@ -142,7 +153,7 @@ def _where(_typing: Any, word: Any, yes: Any, no: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         first = _as(context, builder, arguments[1], yes, kind)
         second = _as(context, builder, arguments[2], no, kind)
-        return builder.select(builder.bitcast(arguments[0], _BITS), first, second)
+        return builder.select(_mask(context, builder, arguments[0], kind), first, second)
 
     return kind(types.int64, yes, no), generate
 
