@@ -12,6 +12,13 @@ from subquad_core.hooks.specs import ModelSpec, Option
 from subquad_core.models.model import Model
 
 _INPUT = f"INPUT is a file, - for standard input, or a generator: {generators.USAGE}."
+_SELECTION = {
+    name: click.Option([f"--{name}"], metavar=metavar, help=text)
+    for name, metavar, text in [
+        ("columns", "U,V[,WEIGHT]", "The columns of an edge, by name or by number from 1."),
+        ("weight", "NAME", "The column or attribute of the edge weights; none ignores them."),
+    ]
+}
 
 
 def flag(name: str) -> str:
@@ -28,6 +35,7 @@ class Instance:
     format: str | None
     pin_file: str | None
     options: dict[str, Any]
+    selection: dict[str, str] = attrs.Factory(dict)
     _pins: Any = None
     _given: dict[str, Any] = attrs.Factory(dict)
 
@@ -44,8 +52,8 @@ class Instance:
                 raise click.UsageError(f"Missing option '{flag(option.name)}'.")
         if self._pins is None:
             self._pins = read_pins(self.pin_file) if self.pin_file else {}
-            self._given = with_files_read(self.spec, options)
-            self.source = load_for(self.spec, self.source, self.format)
+            self.source = load_for(self.spec, self.source, self.format, **self.selection)
+            self._given = with_files_read(self.spec, options, self.source)
         return model(self.spec.name, self.source, pins=self._pins, **self._given | changes)
 
 
@@ -90,7 +98,8 @@ class ModelGroup(click.Group):
 
         def callback(input: str, format: str | None, pin: str | None, **options: Any) -> None:
             own = {option.name: options.pop(option.name) for option in spec.options}
-            self._query(Instance(spec, input, format, pin, own), **options)
+            said = {key: v for key in _SELECTION if (v := options.pop(key, None)) is not None}
+            self._query(Instance(spec, input, format, pin, own, said), **options)
 
         own_names = {option.name for option in spec.options}
         varies = any(option.name == "vary" for option in self._options)
@@ -99,8 +108,8 @@ class ModelGroup(click.Group):
             *(_option(option, varies) for option in spec.options),
             click.Option(["--pin"], metavar="FILE", help="Pins: a label and a spin on each line."),
             click.Option(["--format"], metavar="NAME", help="The format of INPUT, if ambiguous."),
-            # --observe and --only are not reserved, so a model's own option hides them.
-            *(option for option in self._options if option.name not in own_names),
+            # These, --observe and --only are not reserved, so a model's own option hides them.
+            *(o for o in (*_SELECTION.values(), *self._options) if o.name not in own_names),
         ]
         samplers = ", ".join([*registry().own_names(spec), *registry().named_for(spec)])
         epilog = f"Samplers: {samplers}." if samplers else None

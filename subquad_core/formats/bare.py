@@ -15,12 +15,12 @@ import weakref
 from collections.abc import Callable
 from typing import TypeVar
 
-import attrs
 import numpy as np
 
 from subquad_core.errors import InputError
 from subquad_core.formats import metis
 from subquad_core.formats.counted import doubted, edge_columns, gset, gset_sizes
+from subquad_core.formats.declared import konect_names
 from subquad_core.formats.energies import declared_vartypes
 from subquad_core.formats.hypergraph import Hypergraph
 from subquad_core.formats.listing import Listing
@@ -38,40 +38,20 @@ from subquad_core.formats.source import HEAD_BYTES, Source
 Built = TypeVar("Built")
 
 _COMMENTS = b"%#"
-_BY_SUFFIX = {
-    ".graph": "metis",
-    ".metis": "metis",
-    ".chaco": "metis",
-    ".hgr": "hmetis",
-    ".gset": "gset",
-    ".rudy": "gset",
-    ".mc": "gset",
-    ".qh": "qubist",
-    ".qubist": "qubist",
-    ".sparse": "biqmac",
-    ".biq": "biqmac",
-    ".coo": "edgelist",
-    ".edges": "edgelist",
-    ".edgelist": "edgelist",
-    ".el": "edgelist",
-    ".tsv": "edgelist",
+# What each format takes the first line for, and its extensions.
+_FORMATS = {
+    "metis": ("a METIS header", ".graph .metis .chaco"),
+    "gset": ("the numbers of vertices and edges", ".gset .rudy .mc"),
+    "qubist": ("the numbers of sites and lines", ".qh .qubist"),
+    "biqmac": ("the size of a Biq Mac matrix", ".sparse .biq"),
+    "hmetis": ("an hMETIS header", ".hgr"),
+    "edgelist": ("an edge", ".coo .edges .edgelist .el .tsv"),
 }
-_MEANINGS = {
-    "metis": "a METIS header",
-    "gset": "the numbers of vertices and edges",
-    "qubist": "the numbers of sites and lines",
-    "biqmac": "the size of a Biq Mac matrix",
-    "hmetis": "an hMETIS header",
-    "edgelist": "an edge",
-}
+_BY_SUFFIX = {suffix: name for name, (_, all_) in _FORMATS.items() for suffix in all_.split()}
 
 
-@attrs.frozen
-class _Verdict:
-    name: str
-    rows: Rows | None = None
-
-
+_Verdict = tuple[str, Rows | None]
+"""The name of a format, and the rows under its header if they have been read."""
 # The sniffers and a reader share one pass over the file.
 _verdicts: weakref.WeakKeyDictionary[Source, _Verdict] = weakref.WeakKeyDictionary()
 
@@ -82,7 +62,7 @@ def sniffer(name: str) -> Callable[[Source], bool]:
     def sniff(source: Source) -> bool:
         if source not in _verdicts:
             _verdicts[source] = _judge(source)
-        return _verdicts[source].name == name
+        return _verdicts[source][0] == name
 
     return sniff
 
@@ -94,13 +74,13 @@ def reader(name: str, build: Callable[[list[int], Rows], Built]) -> Callable[[So
         words, start = first_line(source, _COMMENTS)
         verdict = _verdicts.pop(source, None)
         try:
-            rows = (verdict and verdict.rows) or read_rows(source, start, _COMMENTS)
+            rows = (verdict and verdict[1]) or read_rows(source, start, _COMMENTS)
             return build(counts(words) or [], rows)
         except InputError as error:
             if verdict is None:
                 raise
             raise InputError(
-                f"{error} (the first line was taken for {_MEANINGS[name]}; "
+                f"{error} (the first line was taken for {_FORMATS[name][0]}; "
                 "--format chooses otherwise)"
             ) from None
 
@@ -114,10 +94,10 @@ def read_gset(source: Source) -> Listing:
 
 
 def hint(source: Source) -> str | None:
-    """Return the format that a file's name, or dimod's comment, points to."""
+    """Return the format that a file's name, or the comment of dimod or KONECT, points to."""
     if source.suffix == ".txt" and ".sparse.txt" in source.name.lower():
         return "biqmac"
-    declared = declared_vartypes(source.data[:HEAD_BYTES])
+    declared = declared_vartypes(source.data[:HEAD_BYTES]) or konect_names(source, 2)
     return _BY_SUFFIX.get(source.suffix) or ("edgelist" if declared else None)
 
 
@@ -125,9 +105,9 @@ def _judge(source: Source) -> _Verdict:
     words, start = first_line(source, _COMMENTS)
     header, hinted = counts(words), hint(source)
     if header and len(header) <= 2 and hinted in ("qubist", "biqmac"):
-        return _Verdict(hinted)
+        return hinted, None
     if header is None or not 2 <= len(header) <= 4 or _plainly_edges(source, header, start):
-        return _Verdict("edgelist")
+        return "edgelist", None
     try:
         rows = read_rows(source, start, _COMMENTS)
     except InputError:
@@ -135,7 +115,7 @@ def _judge(source: Source) -> _Verdict:
         second = source.data[start : start + HEAD_BYTES].lstrip().partition(b"\n")[0].split()
         if len(second) != len(header) and counts(second):
             raise
-        return _Verdict("edgelist")
+        return "edgelist", None
     hyper = source.wanted is Hypergraph or hinted == "hmetis"
     if len(header) < 4 and (rows.filled == len(header)).all():
         names, doubt = _readings_of_table(header, rows, hyper)
@@ -145,12 +125,12 @@ def _judge(source: Source) -> _Verdict:
         raise InputError(
             f"the first line, `{' '.join(map(str, header))}`, is ambiguous: it could be "
             + ", or ".join(
-                f"{_MEANINGS[name]}{doubt * (name != 'edgelist')} (--format {name})"
+                f"{_FORMATS[name][0]}{doubt * (name != 'edgelist')} (--format {name})"
                 for name in names
             )
         )
     name = hinted if hinted in names else names[0]
-    return _Verdict(name, None if name == "edgelist" else rows)
+    return name, None if name == "edgelist" else rows
 
 
 def _plainly_edges(source: Source, header: list[int], start: int) -> bool:
@@ -239,7 +219,9 @@ def _readings_of_ragged(
     if not hyper and len(names) > 1:
         names.remove("hmetis")
     if hyper and names == ["gset", "hmetis"]:
-        return ["hmetis"] if hinted is None and not _weights_repeat_ends(rows) else names
+        # A hyperedge does not name a vertex twice, but `1 2 1` is a common line of a Gset file.
+        table = rows.table((2, 3))
+        return names if hinted or (table[:, -1:] == table[:, :-1]).any() else ["hmetis"]
     if (
         names == ["hmetis"]
         and not hyper
@@ -260,10 +242,5 @@ def _readings_of_ragged(
         return ["hmetis"]
     if edges and sizes:
         return ["gset"]
-    return ["metis" if metis.layout(header) else "edgelist"]
-
-
-def _weights_repeat_ends(rows: Rows) -> bool:
-    """A hyperedge does not name a vertex twice, but `1 2 1` is a common line of a Gset file."""
-    table = rows.table((2, 3))
-    return bool((table[:, -1:] == table[:, :-1]).any())
+    terms = np.isin(widths, (2, 3)).all() and np.count_nonzero(np.diff(widths)) == 1
+    return ["metis" if metis.layout(header) and not terms else "edgelist"]

@@ -3,67 +3,48 @@
 from __future__ import annotations
 
 import collections
-import re
 
 import attrs
-import numpy as np
 
 from subquad_core.errors import InputError
+from subquad_core.formats import headings
 from subquad_core.formats.bare import hint
-from subquad_core.formats.delimited import SPACE, Table, is_number, is_numeral
-from subquad_core.formats.headings import (
-    Choice,
-    find_ends,
-    find_weight,
-    is_weight,
-    named_ends,
-    paired_ends,
-)
-from subquad_core.formats.memory import is_matrix
+from subquad_core.formats.declared import konect_names
+from subquad_core.formats.delimited import SPACE, Table, is_numeral
+from subquad_core.formats.ends import could_be_vertices
+from subquad_core.formats.headings import customary_ends, find_pairs, is_weight, named_ends, shape
+from subquad_core.formats.hypergraph import Hypergraph
+from subquad_core.formats.matrices import refuse_matrix
+from subquad_core.formats.readings import choose
+from subquad_core.formats.selection import Selection
 from subquad_core.formats.source import note, quote
 
 Row = tuple[int, list[str]]
 
-_ARROWS = ("-", "--", "->", "<->", "-->", "=>", "→", "–")
 _LEADING = 20
 """How many rows may be titles or a header."""
 
 
 @attrs.frozen
 class Columns:
-    """The layout of an edge list.
+    """The layout of an edge list: what `choose` returns, for rows from the line `start` on.
 
-    Attributes
-    ----------
-    start
-        The line of the first row that may be an edge.
-    width
-        The number of fields in a row.
-    tail, head, choice
-        The columns of the ends, and that of the weights.
-    header
-        The row of column names, if there surely is one.
-    titles
-        The rows that were skipped above it.
+    The `header` is the row of names, if there surely is one, and `titles` were skipped above it.
     """
 
     start: int
     width: int
-    tail: int = 0
-    head: int = 1
-    choice: Choice = attrs.Factory(Choice)
-    header: list[str] | None = None
-    titles: tuple[Row, ...] = ()
-
-    @property
-    def weight(self) -> int | None:
-        """The column of the weights, if there is one."""
-        return self.choice.weight
+    tail: int
+    head: int
+    weight: int | None
+    fault: str | None
+    header: list[str] | None
+    titles: tuple[Row, ...]
 
 
 def names_columns(fields: list[str]) -> bool:
     """Tell whether two fields are a customary pair of column names, such as `u` and `v`."""
-    return len(fields) == 2 and paired_ends(fields) is not None and fields[0].lower() != "j"
+    return len(fields) == 2 and customary_ends(fields) is not None and fields[0].lower() != "j"
 
 
 def ambiguous(line: int, fields: list[str], what: str = "a header") -> InputError:
@@ -75,9 +56,9 @@ def ambiguous(line: int, fields: list[str], what: str = "a header") -> InputErro
     )
 
 
-def find_columns(table: Table) -> Columns | None:
+def find_columns(table: Table, selection: Selection) -> Columns | None:
     """Work out the layout from the first rows. Return None if there are no rows at all."""
-    sample = table.sample()
+    sample, source = table.sample(), table.source
     if not sample:
         return None
     votes = collections.Counter(len(fields) for _, fields in sample)
@@ -88,19 +69,36 @@ def find_columns(table: Table) -> Columns | None:
             "a known format"
         )
     first, has_header = _first_row(sample, width)
-    line, fields = sample[first]
-    titles = tuple(sample[:first])
-    body = [row for _, row in sample[first + has_header :]]
-    if has_header:
-        if table.separator == SPACE and len(fields) != width:  # Its names hold spaces.
-            return _unnamed(table, line + 1, width, body, (*titles, sample[first]))
-        return _named(table, line + 1, fields, body, titles)
-    if titles and _has_row_names(table, titles[-1], line, body):
-        return _named(table, line, ["", *titles[-1][1]], body, titles[:-1])
-    if not titles and (header := _commented_header(table, line, width)):
-        note("took the comment above line %d for the header", line)
-        return _named(table, line, header, body, titles)
-    return _unnamed(table, line, width, body, titles)
+    named = [k for k, (_, row) in enumerate(sample[:_LEADING]) if selection.is_header(row, width)]
+    if named and not (has_header and first in named):
+        first, has_header = named[0], True
+    (line, fields), titles = sample[first], tuple(sample[:first])
+    body, header = [row for _, row in sample[first + has_header :]], None
+    if has_header and table.separator == SPACE and len(fields) != width:  # Its names hold spaces.
+        titles += (sample[first],)
+    elif has_header:
+        header, width = fields, len(fields)
+    elif titles and _has_row_names(table, titles[-1], line, body, selection):
+        header, titles = ["", *titles[-1][1]], titles[:-1]
+    elif not titles:
+        header = konect_names(source, width) or _commented_header(table, line, width, selection)
+    # `.tsv` names a separator, and says nothing about the columns.
+    settled = source.forced or (hint(source) == "edgelist" and source.suffix != ".tsv")
+    if header is None:
+        body = [row for row in body if len(row) == width]
+        if width > 2 and all(row[0] == "e" and row[1].isdigit() for row in body):
+            raise InputError("these are DIMACS edges, but `p edge VERTICES EDGES` is missing")
+    pairs = list(find_pairs(header or []))
+    paired = any(p.customary for p in pairs) or {p.third for p in pairs} == {None}
+    if not (selection.ends or paired or (settled and width < 4 and not header)):
+        refuse_matrix(header, body, source.wanted)
+    cells = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
+    numeric = {k for k in range(width) if any(is_numeral(c) or c[:1] == "{" for c in cells[k])}
+    if header and not is_weight(header[0]) and _is_serial(cells[0]):
+        numeric.discard(0)
+    names, hyper = header or [""] * width, source.wanted is Hypergraph
+    reading = choose(names, cells, numeric, selection, settled=settled, hyper=hyper)
+    return Columns(line + has_header, width, *reading, header, titles)
 
 
 def _first_row(sample: list[Row], width: int) -> tuple[int, bool]:
@@ -152,7 +150,7 @@ def _is_setting(fields: list[str]) -> bool:
 
 def _is_header(fields: list[str], below: list[list[str]], width: int) -> bool:
     """Recognise the headers that can be told without knowing every vertex."""
-    if ends := named_ends(fields) or (any(map(is_weight, fields[2:])) and paired_ends(fields)):
+    if ends := named_ends(fields) or (any(map(is_weight, fields[2:])) and customary_ends(fields)):
         # A graph may well have an edge from `start` to `end`.
         used = {field for row in below if row != fields for field in row}
         if not used & {fields[k] for k in ends} and not any(map(is_numeral, fields)):
@@ -163,136 +161,44 @@ def _is_header(fields: list[str], below: list[list[str]], width: int) -> bool:
         return True  # pandas leaves its index unnamed.
     if any(map(is_numeral, fields[2:])) or _is_setting(fields):
         return False
-    return any(all(is_numeral(row[k]) for row in below) for k in range(width))
+    unlike = [all(shape(row[k]) != shape(fields[k]) for row in below) for k in range(width)]
+    above = (unlike[k] and all(is_numeral(row[k]) for row in below) for k in range(width))
+    return any(above) or any(unlike[u] and unlike[v] for (u, v), *_ in find_pairs(fields))
 
 
-def _has_row_names(table: Table, above: Row, line: int, body: list[list[str]]) -> bool:
+def _has_row_names(
+    table: Table, above: Row, line: int, body: list[list[str]], selection: Selection
+) -> bool:
     """Recognise a header that lacks a name for the first column, as R writes it."""
-    names = above[1]
+    names, firsts = above[1], [row[0] for row in body]
     if any(len(row) != len(names) + 1 for row in body) or len(names) < 2:
         return False
-    if any(map(is_numeral, names)) or len({row[0] for row in body}) < len(body):
+    if any(map(is_numeral, names)) or len(set(firsts)) < len(body):
         return False
-    known = named_ends(names) or paired_ends(names)
-    serial = _is_serial([row[0] for row in body])
-    if table.line(line).lstrip().startswith('"') and serial:
+    if table.line(line).lstrip().startswith('"') and _is_serial(firsts):
         return True
     if len(names) > 2 or not all(is_numeral(row[2]) for row in body):
-        return bool(known or serial)
-    if serial and _could_be_vertices([row[2] for row in body]):
+        return bool(customary_ends(names) or _is_serial(firsts))
+    if _is_serial(firsts) and could_be_vertices([row[2] for row in body]) and not selection.ends:
         raise InputError(
-            f"line {above[0]}, {quote(' '.join(names))}, is ambiguous: the rows under it could be "
-            "`NUMBER u v` or `u v weight`; name all three columns (id, source, target, weight)"
+            f"line {above[0]}, {quote(' '.join(names))}, is ambiguous: name all three columns, or "
+            "say if they are `NUMBER u v` (--columns 2,3) or `u v weight` (--columns 1,2,3)"
         )
     return False
 
 
-def _is_serial(fields: list[str]) -> bool:
-    return any(fields == [str(k + first) for k in range(len(fields))] for first in (0, 1))
+def _is_serial(cells: list[str]) -> bool:
+    return any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
 
 
-def _is_fraction(field: str) -> bool:
-    return re.fullmatch(r"[-+−]?\d*+[.,]0*+[1-9]\d*+", field) is not None
-
-
-def _could_be_vertices(fields: list[str]) -> bool:
-    return all(map(str.isdigit, fields)) and len(set(fields)) > 1
-
-
-def _commented_header(table: Table, line: int, width: int) -> list[str] | None:
-    """Return the names in a comment above the first row, if they set the columns otherwise."""
-    fields = re.findall(r"[^\s,;|]+", table.line(line - 1).lstrip("#% \t")) if line > 1 else []
-    ends = len(fields) == width and (named_ends(fields) or paired_ends(fields))
-    return fields if ends and (width > 3 or set(ends) != {0, 1}) else None
-
-
-def _named(
-    table: Table, start: int, header: list[str], body: list[list[str]], titles: tuple[Row, ...]
-) -> Columns:
-    if not (named_ends(header) or paired_ends(header)):
-        _check_labelled_square(header, body)
-    tail, head = find_ends(
-        header,
-        indexed=len({row[0] for row in body}) == len(body),
-        fractional={k for row in body for k, field in enumerate(row) if _is_fraction(field)},
-        title=table.separator == SPACE,
-    )
-    others: dict[int, object] = {k: name for k, name in enumerate(header) if k not in (tail, head)}
-    numeric = {k for k in others if any(len(row) > k and is_numeral(row[k]) for row in body)}
-    if not is_weight(header[0]) and _is_serial([row[0] for row in body]):
-        numeric.discard(0)
-    choice = find_weight(others, numeric, "column")
-    if choice.ignored:
-        note("%s", choice.ignored)
-    return Columns(start, len(header), tail, head, choice, header, titles)
-
-
-def _matrix() -> InputError:
-    return InputError(
-        "this looks like an adjacency matrix; save it as Matrix Market instead, or if its rows "
-        "are edges, name the columns in a header (source, target, weight)"
-    )
-
-
-def _check_labelled_square(header: list[str], body: list[list[str]]) -> None:
-    """Refuse a matrix under the names of its columns, with or without the same for its rows."""
-    names = [row[0] for row in body]
-    if len(header) > 2 and names == header[1 : len(body) + 1] and len(body) > 1:
-        # pandas' default names, from 0, are also the numbers of its first rows of edges.
-        if len(header) > 4 or not _is_serial(names):
-            raise _matrix()
-        if len(body) == 3:
-            _check_square([row[1:] for row in body])
-    elif len(header) == len(body) and header[0] and not any(map(is_weight, header)):
-        _check_square(body)
-
-
-def _check_square(rows: list[list[str]]) -> None:
-    """Refuse a square of numbers that may be a matrix."""
-    if all(len(row) == len(rows) and all(map(is_number, row)) for row in rows):
-        if is_matrix(np.array(rows, float), otherwise=False) is not False:
-            raise _matrix()
-
-
-def _unnamed(
-    table: Table, start: int, width: int, body: list[list[str]], titles: tuple[Row, ...]
-) -> Columns:
-    full = [row for row in body if len(row) == width]
-    if width == 3 and all(row[1] in _ARROWS for row in full):
-        return Columns(start, width, 0, 2, titles=titles)
-    if width > 2 and all(row[0] == "e" and row[1].isdigit() for row in full):
-        raise InputError("these are DIMACS edges, but the line `p edge VERTICES EDGES` is missing")
-    if width > 3 and all(field in ("0", "1") for row in full for field in row):
-        raise _matrix()
-    settled = table.source.forced or hint(table.source) == "edgelist"
-    if width > 2 and not settled and not all(row[0] == row[1] for row in full):
-        _check_square(full)
-    empty = next(k for k in range(width) if any(row[k] for row in full) or k == width - 1)
-    if width - empty not in (2, 3):
-        raise InputError(
-            f"line {start} has {width} fields, but an edge is `u v` or `u v weight`; quote names "
-            "that hold spaces or commas, or name the columns in a header (source, target, weight)"
-        )
-    if width - empty == 2:
-        return Columns(start, width, empty, empty + 1, titles=titles)
-    if not settled:
-        _check_order(start, *([row[k] for row in full] for k in range(empty, width)))
-    return Columns(start, width, empty, empty + 1, Choice(empty + 2), titles=titles)
-
-
-def _check_order(start: int, tails: list[str], heads: list[str], weights: list[str]) -> None:
-    """Look for signs that three columns without names are not `u v weight`."""
-    if not _could_be_vertices(weights):
-        return
-    for ends, others in (tails, heads), (heads, tails):
-        if all(map(str.isdigit, others)):
-            fractions = all(map(is_numeral, ends)) and any(map(_is_fraction, ends))
-            if fractions or (len(set(ends)) == 1 and not is_numeral(ends[0]) and ends is heads):
-                raise InputError(
-                    f"from line {start} on, the columns do not look like `u v weight`; "
-                    "name them in a header (source, target, weight)"
-                )
-    numbers = _is_serial(tails) and not all(map(str.__eq__, heads, tails[1:]))
-    names = len(set(tails)) == len(tails) and not any(map(is_numeral, tails))
-    if len(tails) > 2 and (numbers or (names and all(map(str.isdigit, heads)))):
-        note("read the first column as vertices, though it could number the rows")
+def _commented_header(table: Table, line: int, width: int, said: Selection) -> list[str] | None:
+    """Return the names in a comment above the first row, if two of them name its ends."""
+    fields = table.comment(line - 1, width)
+    # Between spaces, a pair such as `L1 L2` may be the end of a sentence.
+    prose = table.separator == SPACE and not headings.is_other(headings.plain(fields[:1]))
+    paired = any(p.customary or not (prose and p.ends[0]) for p in find_pairs(fields))
+    paired = paired if width > 2 else customary_ends(fields) == (1, 0)
+    if not (paired or said.is_header(fields, width)):
+        return None
+    note("took the comment above line %d for the header", line)
+    return fields

@@ -8,7 +8,7 @@ import numpy as np
 from subquad_core.arrays import Array
 from subquad_core.errors import InputError
 from subquad_core.formats.listing import Listing
-from subquad_core.formats.memory import check_square
+from subquad_core.formats.matrices import check_square
 from subquad_core.formats.numbers import Rows, check_count, counts, first_line, read_rows
 from subquad_core.formats.source import Source, quote
 from subquad_core.models.graph import check_size

@@ -19,7 +19,6 @@ SPACE = " "
 
 is_number = re.compile(NUMBER).fullmatch
 _is_numeral = re.compile(r"[-+−]?[.,]*+[0-9][0-9.,]*+([eE][-+]?[0-9]++)?").fullmatch
-_SAMPLE = 200
 # Between spaces: a quoted name, networkx's tuple or attributes, a trailing comment, or a word.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\([^()]*\)(?!\S)|\{.*)|[#%](?:\s.*|$)|(\S+)')
 _SPECIAL = re.compile(r'["({#%]').search
@@ -38,6 +37,7 @@ def is_numeral(field: str) -> bool:
 class Table:
     """A source, and the separator of its fields."""
 
+    SAMPLE = 200
     source: Source
     separator: str
     first_line: int = 1
@@ -51,7 +51,7 @@ class Table:
         if declared := re.match(r'"?sep=(.)"?\n', source.head):  # Excel's own hint.
             return cls(source, declared[1], 2)
         texts = (text.strip() for _, text in _lines(source) if text.strip(" \t,;|"))
-        return cls(source, _separator(list(itertools.islice(texts, _SAMPLE))))
+        return cls(source, _separator(list(itertools.islice(texts, cls.SAMPLE))))
 
     def rows(self, start: int = 0) -> Iterator[tuple[int, list[str]]]:
         """Yield the number and the trimmed fields of each line from `start` on that has any.
@@ -79,9 +79,15 @@ class Table:
         """Return one of the first lines as it stands, even if it is a comment."""
         return "".join(self.source.head.split("\n", number)[number - 1 : number])
 
+    def comment(self, number: int, width: int) -> list[str]:
+        """Return the fields of a comment on one of the first lines, if it has this many."""
+        text = self.line(number).strip(" \t,;").lstrip("#% \t") if number else ""
+        cells = [cell.strip(' "') for cell in text.split(self.separator)]
+        return next((f for f in (re.findall(r'[^\s,;|"]+', text), cells) if len(f) == width), [])
+
     def sample(self) -> list[tuple[int, list[str]]]:
         """Return the first rows."""
-        return list(itertools.islice(self.rows(), _SAMPLE))
+        return list(itertools.islice(self.rows(), self.SAMPLE))
 
 
 def _lines(source: Source) -> Iterator[tuple[int, str]]:
@@ -98,7 +104,7 @@ def _words(text: str) -> list[str]:
 
 def _cells(line: int, text: str, separator: str) -> list[str]:
     # A space after a closing quote is harmless, but the strict reader would refuse it.
-    text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text)
+    text = re.sub(rf'((?:^|{re.escape(separator)}) *+"(?:[^"]|"")*+") *+', r"\1", text)
     try:
         return next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:

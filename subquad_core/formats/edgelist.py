@@ -17,11 +17,13 @@ from subquad_core.formats import bulk
 from subquad_core.formats.attributes import weigh
 from subquad_core.formats.bare import hint
 from subquad_core.formats.columns import Columns, ambiguous, find_columns
+from subquad_core.formats.declared import with_declared
 from subquad_core.formats.delimited import COMMENTS, SPACE, Decimals, Table, is_numeral
 from subquad_core.formats.foreign import refuse_foreign
 from subquad_core.formats.listing import Listing
 from subquad_core.formats.names import settle_names
 from subquad_core.formats.numbers import first_line
+from subquad_core.formats.selection import Selection
 from subquad_core.formats.source import Source, note, quote
 
 _NUMPY = re.compile(r"np\.\w++\(([^()]*+)\)")
@@ -40,13 +42,16 @@ def sniff(source: Source) -> bool:
 def read(source: Source) -> Listing:
     """Read an edge list, in bulk if it is tidy and else row by row."""
     refuse_foreign(source)
-    table = Table.of(source)
-    columns = find_columns(table)
+    table, selection, attribute = Table.of(source), source.selection, Selection()
+    if isinstance(selection.weight, str) and re.search(r"(?m)^[^#%].*\s\{.*\}$", source.head):
+        # The name is that of one of networkx's attributes, which are the third column.
+        selection, attribute = attrs.evolve(selection, weight=3), Selection((), selection.weight)
+    columns = find_columns(table, selection)
     if columns is None:
         return Listing([], np.zeros(0, np.int32), np.zeros(0, np.int32))
     labels: Sequence[Hashable]
-    fault, attributes = columns.choice.fault, None
-    if numbered := bulk.numbered(table, columns):
+    fault, attributes = columns.fault, []
+    if not attribute and (numbered := bulk.numbered(table, columns)):
         ends, weights, labels = numbered
     else:
         if named := bulk.named(table, columns):
@@ -54,33 +59,18 @@ def read(source: Source) -> Listing:
         else:
             rows = _row_by_row(table, columns)
             ends, names = np.array(rows.ends, np.int32).reshape(-1, 2), list(rows.index)
-            weights = np.array(rows.weights) if rows.weights else None
+            weights = np.array(rows.weights) if rows.weights and not rows.attributes else None
             fault, attributes = fault or rows.fault, rows.attributes
         ends, labels = settle_names(table, columns, ends, names)
-    edges = Listing(labels, ends[:, 0], ends[:, 1], weights, remarks=columns.choice.remarks)
-    if attributes:
-        edges = weigh(edges, attributes)[0]
-    _check_declared(source, len(labels), len(ends))
-    _check_titles(columns, edges)
+    edges = Listing(labels, ends[:, 0], ends[:, 1], weights)
+    if (attributes or attribute) and not fault:
+        edges = weigh(edges, attributes, attribute)[0]
     if columns.header is None and len(ends) > 1 and not source.forced:
         _doubt_numbers(table, columns, edges)
     if not len(ends):
         note("%s has a header but no edges; read it as the empty graph", source.name)
-    return attrs.evolve(edges, fault=fault or edges.fault)
-
-
-def _check_declared(source: Source, n: int, listed: int) -> None:
-    """Hold a file to the counts in SNAP's customary comment."""
-    if found := re.search(r"(?m)^# Nodes: (\d{1,18}),?\s+Edges: (\d{1,18})\s", source.head):
-        nodes, edges = int(found[1]), int(found[2])
-        # The comment may count both directions of an edge that is listed once.
-        if listed < edges and (2 * listed != edges or n < nodes):
-            raise InputError(
-                f"a comment declares {edges:,} edges but the file has {listed:,}; it is cut off "
-                "(if that is meant, delete the comment)"
-            )
-        if n < nodes:
-            note("a comment declares %d vertices, but only the %d in edges count", nodes, n)
+    edges = attrs.evolve(edges, fault=fault or edges.fault)
+    return with_declared(source, edges, _check_titles(columns, edges))
 
 
 def _doubt_numbers(table: Table, columns: Columns, edges: Listing) -> None:
@@ -90,16 +80,16 @@ def _doubt_numbers(table: Table, columns: Columns, edges: Listing) -> None:
         return
     numbers, others = list(map(int, fields)), len(edges.tails) - 1
     weights = None if edges.values is None else edges.values[1:]
-    counting = numbers in ([0, 1], [0, 1, 2], [1, 2, 3]) and not columns.titles
-    fractional = counting and weights is not None and bool((weights != np.floor(weights)).any())
-    if numbers[0] == 1 and fractional and table.separator != SPACE:
-        note("read line %d as an edge, though it could number the columns", line)
-    elif numbers[0] == 0 and counting:
-        if fractional and table.separator != SPACE and hint(table.source) != "edgelist":
+    unsure = hint(table.source) != "edgelist"
+    if numbers in (list(range(columns.width)), [1, 2, 3]) and not columns.titles:
+        fractional = weights is not None and bool((weights != np.floor(weights)).any())
+        if not numbers[0] and (numbers[3:] or (fractional and table.separator != SPACE and unsure)):
             raise ambiguous(line, fields, "pandas' default header")
-        if line == 1 and (fractional or table.separator in ",;" or _is_leaf(table, edges)):
+        if numbers[0] and fractional and table.separator != SPACE:
+            note("read line %d as an edge, though it could number the columns", line)
+        elif not numbers[0] and line == 1 and (fractional or table.separator != SPACE):
             note("read line 1 as an edge, though it could be pandas' default header")
-    elif others in numbers[1:] and others > 1 and hint(table.source) != "edgelist":
+    elif others in numbers[1:] and others > 1 and not numbers[3:] and unsure:
         # Counts that a title, commas or a third number have hidden from the sniffers.
         if edges.tails[0] < max(edges.tails[1:].max(), edges.heads[1:].max()):
             return
@@ -109,18 +99,14 @@ def _doubt_numbers(table: Table, columns: Columns, edges: Listing) -> None:
             note("read line %d as an edge, though it could count the vertices and edges", line)
 
 
-def _is_leaf(table: Table, edges: Listing) -> bool:
-    """Tell whether the first vertex of a table between tabs occurs only once."""
-    first = edges.tails[0]
-    return table.separator == "\t" and first not in edges.tails[1:] and first not in edges.heads
-
-
-def _check_titles(columns: Columns, edges: Listing) -> None:
-    """Note each title, and refuse one that may be an edge or that counts other edges than these."""
+def _check_titles(columns: Columns, edges: Listing) -> list[tuple[int, str]]:
+    """Note each title, and refuse one that may be an edge. Return the numbers that may count."""
     counts: list[tuple[int, str]] = []
     for line, fields in columns.titles:
         words = re.findall(r"[^\s,;|]+", " ".join(fields))
         if columns.header is None and words and all(map(is_numeral, words)):
+            if len(counts) > 1 and len(words) == 2:
+                raise _wrong_width(line, fields, columns)
             counts += ((line, word) for word in words)
             continue
         if isinstance(edges.labels, list) and columns.header is None:
@@ -128,26 +114,14 @@ def _check_titles(columns: Columns, edges: Listing) -> None:
             if any(word in edges.labels and not is_numeral(word) for word in suspects):
                 raise _wrong_width(line, fields, columns)
         note("skipped line %d as a title: %s", line, quote(" ".join(fields)))
-    if not counts:
-        return
-    n, m = len(edges.labels), len(edges.tails)
-    line, found = counts[0][0], [word for _, word in counts]
-    # With gaps among the vertices, a lone count of the edges could also be one of the vertices.
-    gapless = isinstance(edges.labels, range) or m < n
-    if found not in ([str(n)], [str(n), str(m)], [str(m)] * gapless):
-        raise InputError(
-            f"line {line}, {quote(' '.join(found))}, is no edge like the others, and does not "
-            f"count the {n:,} vertices and {m:,} edges that follow; the file is cut off or has "
-            "isolated vertices (for those, begin it with `VERTICES EDGES`, all between spaces)"
-        )
-    what = "edges" if found[0] != str(n) else "vertices" + " and edges" * (len(found) - 1)
-    note("read line %d as the number of %s", line, what)
+    return counts
 
 
 def _wrong_width(line: int, fields: list[str], columns: Columns) -> InputError:
-    advice = (
-        "is it cut off?" if len(fields) < columns.width else "quote names that hold a separator"
-    )
+    short = len(fields) < columns.width
+    advice = "is it cut off?" if short else "quote names that hold a separator."
+    if {len(fields), columns.width} == {2, 3} and is_numeral(fields[-1]):
+        advice += " If the short lines are fields or biases `i h`, write them as `i i h`"
     return InputError(
         f"line {line} has {len(fields)} field(s) where others have {columns.width}: "
         f"{quote(' '.join(fields))}; {advice}"
@@ -180,6 +154,8 @@ def _row_by_row(table: Table, columns: Columns) -> _Rows:
     index, ends, weights = rows.index, rows.ends, rows.weights
     tail, head, weight, header = columns.tail, columns.head, columns.weight, columns.header
     needed, width = max(tail, head, weight or 0) + 1, columns.width
+    if table.separator == SPACE and (table.source.selection or not header):
+        needed = width  # There is no telling which field a short row lacks.
     for line, fields in table.rows(columns.start):
         if not needed <= len(fields) <= width:
             # An empty cell under a header is a missing weight, and not a cut.
@@ -196,19 +172,26 @@ def _row_by_row(table: Table, columns: Columns) -> _Rows:
         ends.append(index[v])
         if weight is None:
             continue
-        if (field := fields[weight]).startswith("{"):
-            rows.attributes.append(_attributes(line, field))
-            continue
+        field = fields[weight]
         try:
-            weights.append(decimals.read(line, field))
+            if field.startswith("{"):
+                rows.attributes.append(_attributes(line, field))
+            else:
+                weights.append(decimals.read(line, field))
         except InputError as error:
-            # Without a header, a word here may be the rest of a name that holds a space.
-            if not (header or is_numeral(field) or _NO_NUMBER(field)):
+            # Without a header, a word here may be an end, or the rest of a name that holds a space.
+            sure = header or table.source.selection.keys or (is_numeral(u) and is_numeral(v))
+            if field[:1] == "{" and field[-1] != "}":
                 raise
+            if not (sure or field[:1] == "{" or is_numeral(field) or _NO_NUMBER(field)):
+                raise InputError(
+                    f"{error}; quote names that hold a separator, or say which columns are the "
+                    "ends: --columns 1,2 or --columns 2,3 or --columns 1,3"
+                ) from None
             rows.fault = rows.fault or str(error)
             weights.append(np.nan)
     if rows.attributes and weights:
-        raise InputError("some edges have a weight and others attributes; use one form")
+        rows.fault = rows.fault or "some edges have a weight and others attributes; use one form"
     try:
         decimals.check()
     except InputError as error:

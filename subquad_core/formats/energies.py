@@ -13,7 +13,7 @@ from subquad_core.formats.attributes import with_vartype
 from subquad_core.formats.counted import edge_columns
 from subquad_core.formats.labels import number_vertices
 from subquad_core.formats.listing import Listing
-from subquad_core.formats.memory import from_dense
+from subquad_core.formats.matrices import from_dense
 from subquad_core.formats.numbers import NUMBER, Rows, check_count, counts, first_line, read_rows
 from subquad_core.formats.source import HEAD_BYTES, Source, note, quote
 from subquad_core.models.graph import MAX_VERTICES, check_size

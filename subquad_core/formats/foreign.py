@@ -10,7 +10,10 @@ from subquad_core.formats.source import Source
 _OPENINGS = (
     (r"\{\s*+[\"}]|\[\s*+[\[{\]\"]|[\[{]\s*+$", "JSON, in no form that is known"),
     (r"<[?!a-zA-Z][^>]*+>\s*+(<|$)", "XML or HTML, but not GraphML or GEXF"),
-    (r"% bip ", "a bipartite KONECT file, whose two sides share their numbers; rename one side"),
+    (
+        r"%[ \t]*+bip\s",
+        "a bipartite KONECT file, whose two sides share their numbers; rename one side",
+    ),
 )
 # What begins a line of each, and its extensions.
 _FORMATS = {

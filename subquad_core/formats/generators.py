@@ -10,6 +10,7 @@ import numpy as np
 
 from subquad_core.arrays import Array
 from subquad_core.errors import InputError
+from subquad_core.formats.source import note
 from subquad_core.models.graph import Graph, Lattice, check_size
 
 _COUNT = r" *[0-9]{1,40} *"
@@ -45,6 +46,8 @@ def generate(text: str) -> Graph:
         return _triangular(*sizes)
     if name == "honeycomb":
         return _honeycomb(*sizes)
+    if name == "torus" and 2 in sizes and 0 not in sizes:
+        note("along a side of 2 this torus has single bonds, where the textbook's are double")
     return _square(tuple(sizes), wrap=name != "grid")
 
 

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-import attrs
-
-from subquad_core.formats.source import quote
-
-_ID = "(node|vertex|id|name|label|index)*"
-_TAIL = re.compile(f"{_ID}(source|src|from|tail|start|origin|parent){_ID}").fullmatch
-_HEAD = re.compile(f"{_ID}(target|tgt|dst|dest|destination|to|head|end|sink|child){_ID}").fullmatch
-_STEM = "node|vertex|id|name|site|spin|qubit|var|variable|idx|index"
-_FIRST = re.compile(f"({_STEM}|)([iu])|({_STEM}|[vnsqxi])([1a])|(row)(id|idx|index|s|)").fullmatch
-_SECOND = {"i": "j", "u": "v", "1": "2", "a": "b"}
+_ID = "(?:node|vertex|id|name|label|index)*"
+_TAIL = re.compile(f"{_ID}(source|src|from|tail|origin|parent|(start)){_ID}")
+_HEAD = re.compile(f"{_ID}(target|tgt|dst|dest|destination|to|head|sink|child|(end)){_ID}")
+_VERTEX = re.compile(f"{_ID}(site|spin|qubit|var|variable|idx|[vnsq]|){_ID}").fullmatch
+_MARKS = "0 1 2,1 2 3 0,a b c,i j k,u v w,x y z,first second third,left right"
+_WORDS = "row col,row column,source target,src dst,from to,start end"
+_SERIES = [marks.split() for marks in f"{_MARKS},{_WORDS}".split(",")]
+_COUNTING = re.compile(r"(v|x|col|column|field|)[01]?,\1[12](,\1\d+)+|,0,1.*|a,b,c(,d(,.)*)?")
 _WEIGHT = re.compile("(edge)?(weights?|w|wt|couplings?|j|jij|juv)").fullmatch
 _VALUE = re.compile("bias|values?|val|strength|coeff?|coefficient|quadratic|qij|data").fullmatch
-_OTHER = re.compile("|.*(id|time|timestamp|date|year|type|label|key|name|colou?r)").fullmatch
+is_detail = re.compile(".*(time|timestamp|date|year|month|day|type|colou?r)").fullmatch
+is_other = re.compile("|.*(id|time|timestamp|date|year|type|label|key|name|colou?r)").fullmatch
 is_index = re.compile("|(edge)?(id|index|no|number)|row|unnamed0").fullmatch
+is_axis = re.compile(r"\d?|[xyzijkrc]|row|col(umn)?|lat(itude)?|lo?ng?(itude)?").fullmatch
 
 
 def plain(name: object) -> str:
     """Return a name without its case and punctuation."""
     return re.sub(r"[\W_]", "", str(name).lower())
+
+
+def shape(name: str) -> str:
+    """Return what serial names have in common: `v1` and `v20`, or `a` and `b`."""
+    return re.sub(r"\d+", "0", name) if len(name) > 1 or name.isdigit() else ""
 
 
 def is_weight(name: object) -> bool:
@@ -32,85 +39,56 @@ def is_weight(name: object) -> bool:
 
 
 def named_ends(fields: Sequence[object]) -> tuple[int, int] | None:
-    """Find the columns with names such as `source` and `target`."""
-    names = list(map(plain, fields))
-    tails, heads = ([k for k, name in enumerate(names) if is_(name)] for is_ in (_TAIL, _HEAD))
-    return (tails[0], heads[0]) if tails and heads else None
+    """Find the columns with names such as `source` and `target`, or else `start` and `end`."""
+    found = ([end.fullmatch(plain(name)) for name in fields] for end in (_TAIL, _HEAD))
+    tails, heads = (sorted((bool(m[2]), k) for k, m in enumerate(ms) if m) for ms in found)
+    return (tails[0][1], heads[0][1]) if tails and heads else None
 
 
-def paired_ends(fields: Sequence[object]) -> tuple[int, int] | None:
-    """Find the columns with a customary pair of names, such as `i` and `j`."""
-    names = list(map(plain, fields[:100]))
-    for k, found in enumerate(map(_FIRST, names)):
-        if found:
-            stem, last = (part for part in found.groups() if part is not None)
-            wanted = (f"col{last}", f"column{last}") if found[5] else (stem + _SECOND[last],)
-            if heads := [h for h, name in enumerate(names) if name in wanted]:
+class Pair(NamedTuple):
+    """Columns whose names are one stem with successive marks, and the `third` if there is one."""
+
+    ends: tuple[int, int]
+    stem: str
+    third: int | None
+    customary: bool
+
+
+def find_pairs(fields: Sequence[object]) -> Iterator[Pair]:
+    """Yield names such as `from` and `to`, `i` and `j`, or `country1` and `country2`."""
+    names = [re.sub(r"[\W_]", "", str(name)) for name in fields[:100]]
+    lower = [name.lower() for name in names]
+    if ends := named_ends(fields):  # `start` and `end` are as often times.
+        yield Pair(ends, "node", None, "start" not in lower[ends[0]])
+    if _COUNTING.fullmatch(",".join(lower)):  # As in R's `V1 V2 V3`.
+        return
+    for (k, name), (first, *later) in itertools.product(enumerate(names), _SERIES):
+        for mark in re.finditer(rf"(?i)(?<!\d(?=\d)){first}(?!(?<=\d)\d)", name[:60]):
+            left, right, upper = name[: mark.start()], name[mark.end() :], mark[0].isupper()
+            head, *third = (left + (m.upper() if upper else m) + right for m in later)
+            stem = (left + right).lower()
+            if head.lower() in lower and not (is_detail(stem) or (stem[1:] and is_weight(stem))):
                 # In `J i j` the head is the one in the tail's case.
-                lower = str(fields[k]).islower()
-                return k, min(heads, key=lambda h: str(fields[h]).islower() != lower)
-    return None
+                h = names.index(head) if head in names else lower.index(head.lower())
+                usual = first in ("i", "u", "row") or (first in "1a" and stem != "")
+                usual &= bool(_VERTEX(stem)) and not {f"{name}2", f"{head}2"} <= {*names}
+                t = next((names.index(t) for t in third if t in names), None)
+                yield Pair((k, h), stem, t, usual)
 
 
-def find_ends(
-    fields: Sequence[object], *, indexed: bool, fractional: set[int], title: bool = False
-) -> tuple[int, int]:
-    """Choose the two ends: by their names, or else as the first columns that can hold vertices.
-
-    Parameters
-    ----------
-    indexed
-        Whether the first column could number the rows.
-    fractional
-        The columns that hold fractions.
-    title
-        Whether the names may be only the words of a title.
-    """
-    if ends := named_ends(fields) or paired_ends(fields):
-        return ends
-    names = list(map(plain, fields))
-    if "a" in names and "b" in names:
-        return names.index("a"), names.index("b")
-    skip = int(len(names) > 2 and indexed and is_index(names[0]) is not None)
-    # A lone `j` or `w` may well name an end.
-    weights = {k for k, name in enumerate(names) if len(name) > 1 and is_weight(name)}
-    if title:
-        weights = {k for k in weights if fields[k] == "weight"}
-    rest = [k for k in range(skip, len(names)) if k not in (fractional or weights)]
-    return (rest[0], rest[1]) if len(rest) > 1 else (0, 1)
+def customary_ends(fields: Sequence[object]) -> tuple[int, int] | None:
+    """Find a pair of names that is customary for ends, and so an unlikely edge."""
+    return named_ends(fields) or next((p.ends for p in find_pairs(fields) if p.customary), None)
 
 
-@attrs.frozen
-class Choice:
-    """Which name gives the weights, a note on those `ignored`, and the rest as in `Listing`."""
-
-    weight: int | None = None
-    remarks: tuple[str, ...] = ()
-    fault: str | None = None
-    ignored: str | None = None
-
-
-def find_weight(names: dict[int, object], numeric: set[int], what: str) -> Choice:
-    """Choose among columns or attributes: `weight`, a name like it, or the only numeric one."""
+def find_weights(names: dict[int, object], numeric: set[int]) -> tuple[list[int], list[int]]:
+    """Return the likeliest holders of the weights, and then all that could be."""
     simple = {k: plain(name) for k, name in names.items()}
     tiers = (
         [k for k in names if names[k] == "weight"],
         [k for k in names if simple[k] == "weight"],
         [k for k in names if _WEIGHT(simple[k])],
         [k for k in names if k in numeric and _VALUE(simple[k])],
-        [k for k in names if k in numeric and not (_OTHER(simple[k]) or is_index(simple[k]))],
+        [k for k in names if k in numeric and not (is_other(simple[k]) or is_index(simple[k]))],
     )
-    best = next(filter(None, tiers), [])
-    if len(best) > 1:
-        both = " and ".join(quote(names[k]) for k in best[:2])
-        return Choice(
-            fault=f"the {what}s {both} could each hold the weights; name one of them `weight`"
-        )
-    remarks = [
-        f"took the {what} {quote(names[k])} for the weights" for k in best if simple[k] != "weight"
-    ]
-    # A column is there to be read, while attributes such as ids and colours come unasked.
-    shown = names if what == "column" else sorted({*tiers[2], *tiers[4]})
-    others = ", ".join([quote(names[k]) for k in shown if k not in best and names[k] != ""][:20])
-    ignored = f"ignored the {what}(s) {others}" if others else None
-    return Choice(best[0] if best else None, tuple(remarks), ignored=ignored)
+    return next(filter(None, tiers), []), sorted({*tiers[2], *tiers[4]})

@@ -95,6 +95,11 @@ class Listing:
         tails, heads = (np.append(ends, vertices) for ends in pairs.T)
         return cls(graph.labels, tails, heads, np.append(values, fields))
 
+    def unweighted(self, *, energy: bool) -> Listing:
+        """Return the rows without their values. Unless an `energy` is wanted, they are none."""
+        rows = attrs.evolve(self._entries(), values=None, fault=None, remarks=())
+        return rows if energy else attrs.evolve(rows, vartype=None)
+
     def graph(self, reads: Reads = "weights") -> Graph:
         """Return the simple graph, with a note on whatever the model will not use."""
         rows = self._entries()

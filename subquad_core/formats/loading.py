@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, overload
+from typing import Any
 
 import attrs
+import numpy as np
 
 from subquad_core.errors import InputError
 from subquad_core.formats import (
@@ -19,21 +20,19 @@ from subquad_core.formats import (
     generators,
     graph6,
     markup,
+    matrices,
     metis,
     pajek,
     uai,
 )
+from subquad_core.formats.declared import check_unlisted
 from subquad_core.formats.hypergraph import Hypergraph, from_graph
 from subquad_core.formats.listing import Listing, Quadratic, Reads
 from subquad_core.formats.memory import from_object
+from subquad_core.formats.selection import Selection
 from subquad_core.formats.source import Source, naming
 from subquad_core.formats.uai import Network
 from subquad_core.models.graph import Graph
-
-MAX_UNLISTED = 5_000_000
-"""How many more vertices than bytes a file may have. Real files list most of their vertices."""
-
-Kind = TypeVar("Kind")
 
 
 @attrs.frozen
@@ -50,6 +49,8 @@ class FormatSpec:
         Tells from a `Source` whether it is in this format. It sees files of every format.
     read
         Returns an instance of `kind`, or raises `InputError`. `load` adds the file's name.
+    convert
+        Returns an instance of `kind` for a Python object that holds one, and None for any other.
 
     Examples
     --------
@@ -64,6 +65,7 @@ class FormatSpec:
     kind: type
     sniff: Callable[[Source], bool]
     read: Callable[[Source], Any]
+    convert: Callable[[Any], Any] | None = attrs.field(default=None, kw_only=True)
 
 
 _EDGE_LIST = FormatSpec("edgelist", Graph, edgelist.sniff, edgelist.read)
@@ -81,6 +83,7 @@ BUILTIN = (
     FormatSpec("pajek", Graph, pajek.sniff, pajek.read),
     FormatSpec("gml", Graph, markup.sniff_gml, markup.read_gml),
     FormatSpec("graph6", Graph, graph6.sniff, graph6.read),
+    FormatSpec("matrix", Graph, matrices.sniff, matrices.read),
     FormatSpec("metis", Graph, bare.sniffer("metis"), bare.reader("metis", metis.graph)),
     FormatSpec("gset", Graph, bare.sniffer("gset"), bare.read_gset),
     FormatSpec("qubist", Graph, bare.sniffer("qubist"), bare.reader("qubist", energies.qubist)),
@@ -104,23 +107,6 @@ _ALIASES = {
 }
 
 
-@overload
-def load(
-    source: object,
-    *,
-    format: str | None = None,
-    formats: Sequence[FormatSpec] = BUILTIN,
-    reads: Reads = "weights",
-) -> Graph: ...
-@overload
-def load(
-    source: object,
-    kind: type[Kind],
-    *,
-    format: str | None = None,
-    formats: Sequence[FormatSpec] = BUILTIN,
-    reads: Reads = "weights",
-) -> Kind: ...
 def load(
     source: object,
     kind: type[Any] = Graph,
@@ -128,6 +114,8 @@ def load(
     format: str | None = None,
     formats: Sequence[FormatSpec] = BUILTIN,
     reads: Reads = "weights",
+    columns: object = None,
+    weight: object = ...,
 ) -> Any:
     """Read, generate or convert a graph, or another kind of instance.
 
@@ -144,6 +132,8 @@ def load(
         The formats to choose from.
     reads
         How much of a graph will be used. Faults in the rest are no reason to refuse it.
+    columns, weight
+        As for `subquad_core.load`.
 
     Raises
     ------
@@ -157,26 +147,22 @@ def load(
     >>> load("cycle:5", Hypergraph)
     Hypergraph(n=5, m=5)
     """
+    selection = Selection.of(columns, weight)
+    if selection and not _serves(Graph, kind):
+        raise InputError(f"--columns and --weight are for graphs, but {_noun(kind)} is needed")
     if isinstance(source, kind):
-        return _convert(source, kind, reads)
+        return _convert(source, kind, reads, selection)
     if not isinstance(source, str | os.PathLike):
-        known = isinstance(source, Graph | Hypergraph | Network | Quadratic)
-        value = source if known else from_object(source, kind)
-        if value is None:
-            raise InputError(
-                f"cannot make {_noun(kind)} from an object of type {type(source).__name__}; give "
-                "a path, a generator string, a list of edges, a networkx graph or a matrix"
-            )
-        _check_kind(Graph if isinstance(value, Listing) else type(value), kind, "this is")
-        return _convert(value, kind, reads)
+        return _convert(_from_object(source, kind, formats, selection), kind, reads, selection)
     with naming(source):
         if isinstance(source, str) and generators.is_generator(source):
             _check_kind(Graph, kind, "this generates")
-            return _convert(generators.generate(source), kind, reads)
+            return _convert(generators.generate(source), kind, reads, selection)
         if isinstance(source, str) and re.match(r"\w\w+:\d", source) and not os.path.exists(source):
             raise InputError(f"no such file or generator; the generators are {generators.USAGE}")
         candidates = formats if format is None else _named(format, formats)
-        content = attrs.evolve(Source.open(source, kind), forced=format is not None)
+        content = Source.open(source, kind)
+        content = attrs.evolve(content, forced=format is not None, selection=selection)
         spec = _recognise(content, kind, candidates, forced=format is not None)
         if spec is _EDGE_LIST and format is None and not _serves(Graph, kind):
             names = ", ".join(spec.name for spec in formats if _serves(spec.kind, kind))
@@ -184,20 +170,37 @@ def load(
                 f"{_noun(kind)} is needed, but this is in none of its formats ({names})"
             )
         _check_kind(spec.kind, kind, f"this {spec.name} file holds")
+        if spec is not _EDGE_LIST:
+            named = spec.name in ("graphml", "gexf", "gml")
+            selection.refuse(f"a file in the format {spec.name}", attributes=named)
         value = spec.read(content)
         if isinstance(value, Listing | Hypergraph):
-            _check_declared(len(value.labels), len(content.data))
+            check_unlisted(len(value.labels), content)
         if isinstance(value, Listing):
             value = energies.with_comments(value, content)
-        return _convert(value, kind, reads)
+        return _convert(value, kind, reads, selection)
 
 
-def _check_declared(vertices: int, size: int) -> None:
-    if vertices > size + MAX_UNLISTED:
-        raise InputError(
-            f"{vertices:,} vertices in {size:,} bytes are beyond the limit of {MAX_UNLISTED:,} "
-            "more vertices than bytes"
+def _from_object(
+    source: Any, kind: type, formats: Sequence[FormatSpec], selection: Selection
+) -> Any:
+    name = f"{type(source).__module__}.{type(source).__qualname__}".removeprefix("builtins.")
+    with naming(f"an object of type {name}"):
+        value: Any = (
+            source if isinstance(source, Graph | Hypergraph | Network | Quadratic) else None
         )
+        for spec in formats:
+            if value is None and spec.convert and _serves(spec.kind, kind):
+                value = spec.convert(source)
+        if value is None:
+            value = from_object(source, kind, selection)
+        if value is None:
+            raise InputError(
+                f"cannot make {_noun(kind)} from it; give a path, a generator string, a list of "
+                "edges, a matrix, or a graph of networkx, igraph or rustworkx"
+            )
+        _check_kind(Graph if isinstance(value, Listing) else type(value), kind, "this is")
+        return value
 
 
 def _named(name: str, formats: Sequence[FormatSpec]) -> list[FormatSpec]:
@@ -242,7 +245,16 @@ def _check_kind(found: type, wanted: type, subject: str) -> None:
         raise InputError(f"{subject} {_noun(found)}, but {_noun(wanted)} is needed")
 
 
-def _convert(value: Any, kind: type, reads: Reads) -> Any:
+def _convert(value: Any, kind: type, reads: Reads, selection: Selection) -> Any:
+    if not isinstance(value, Listing):
+        selection.refuse(_noun(type(value)))
+    if selection.weight is None and isinstance(value, Listing):
+        value = value.unweighted(energy=kind is Quadratic)
+    elif selection.weight is None and isinstance(value, Graph):
+        loops = value.loops and (value.loops[0], np.ones(len(value.loops[0])))
+        value = attrs.evolve(value, weights=None, loops=loops)
+    elif selection and isinstance(value, Quadratic):
+        raise InputError("the biases of this energy cannot be ignored")
     if kind is Quadratic and isinstance(value, Listing):
         return value.quadratic()
     if kind is Quadratic and isinstance(value, Graph):

@@ -14,6 +14,7 @@ from subquad_core.arrays import Array
 from subquad_core.errors import InputError
 from subquad_core.formats.columns import Columns, ambiguous, names_columns
 from subquad_core.formats.delimited import COMMENTS, SPACE, Table, is_numeral
+from subquad_core.formats.headings import find_pairs, shape
 from subquad_core.formats.labels import number_vertices
 from subquad_core.formats.source import note, quote
 
@@ -59,14 +60,12 @@ def _opens_with_header(line: int, pairs: Array, names: list[str]) -> bool:
             return False
     elif not any(text) and (not rest or any(map(is_numeral, rest))):
         return False
-    elif all(text) and numbered:
-        if not names_columns(first):
-            note("skipped line %d as a header: %s", line, quote(" ".join(first)))
-        return True
     else:
-        shapes = set(map(_shape, itertools.islice(rest, 10_000)))
-        alike = all(_shape(name) in shapes for name in first)
-        if names_columns(first) and not alike:
+        alike = _are_alike(names)
+        paired = names_columns(first) or (rest and any(p.stem for p in find_pairs(first)))
+        if (all(text) and numbered) or (paired and not alike):
+            if not names_columns(first):
+                note("skipped line %d as a header: %s", line, quote(" ".join(first)))
             return True
         if not rest or (alike and not names_columns(first)):
             return False
@@ -86,15 +85,12 @@ def _doubt_first_edge(line: int, pairs: Array, names: list[str]) -> None:
         return
     if _is_half_title(pairs, names):
         raise ambiguous(line, names[:2], "a title")
-    if pairs[1:].min() > 1 and not all(map(is_numeral, names[:2])):
-        shapes = set(map(_shape, itertools.islice(names, 2, 10_000)))
-        if not all(_shape(name) in shapes for name in names[:2]):
-            note("read line %d as an edge, though its names occur nowhere else", line)
+    if pairs[1:].min() > 1 and not all(map(is_numeral, names[:2])) and not _are_alike(names):
+        note("read line %d as an edge, though its names occur nowhere else", line)
 
 
-def _shape(name: str) -> str:
-    """Return what serial names have in common: `v1` and `v20`, or `a` and `b`."""
-    return re.sub(r"\d+", "0", name) if len(name) > 1 or name.isdigit() else ""
+def _are_alike(names: list[str]) -> bool:
+    return set(map(shape, names[:2])) <= set(map(shape, names[2:10_002]))
 
 
 def _check_names(table: Table, names: list[str]) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from subquad_core.errors import InputError
 from subquad_core.formats.delimited import is_number, is_numeral
 from subquad_core.formats.listing import Listing
-from subquad_core.formats.numbers import check_count, first_line
+from subquad_core.formats.numbers import check_count, counts, first_line
 from subquad_core.formats.source import Source, note, quote
 from subquad_core.models.graph import check_size
 
@@ -36,30 +36,28 @@ class _Edges:
     ends: list[int] = attrs.Factory(list)
     weights: list[float] = attrs.Factory(list)
     weighted: bool = False
+    fault: str | None = None
 
     def add(self, line: int, tail: str, head: str, weight: str | None = None) -> None:
         self.ends += _vertex(line, tail, self.n), _vertex(line, head, self.n)
-        self.weights.append(1.0 if weight is None else _number(line, weight))
+        if weight is not None and not is_number(weight):
+            hint = "; this format takes a decimal point" * is_numeral(weight)
+            fault = f"line {line}: the weight {quote(weight)} is not a finite number{hint}"
+            self.fault, weight = self.fault or fault, None
+        self.weights.append(1.0 if weight is None else float(weight))
         self.weighted |= weight is not None
 
 
 def sniff(source: Source) -> bool:
-    """Recognise `*Vertices` or `*Network` as the first word."""
+    """Recognise `*Vertices`, `*Network` or `*Description` as the first word."""
     words, _ = first_line(source, b"%#")
-    return bool(words) and words[0].lower() in (b"*vertices", b"*network")
+    return bool(words) and words[0].lower() in (b"*vertices", b"*network", b"*description")
 
 
 def _vertex(line: int, word: str, n: int) -> int:
     if not (word.isascii() and word.isdigit() and len(word) < 20 and 1 <= int(word) <= n):
         raise InputError(f"line {line}: {quote(word)} is not one of the vertices 1 to {n}")
     return int(word) - 1
-
-
-def _number(line: int, word: str) -> float:
-    if not is_number(word):
-        hint = "; this format takes a decimal point" if is_numeral(word) else ""
-        raise InputError(f"line {line}: the weight {quote(word)} is not a finite number{hint}")
-    return float(word)
 
 
 def _sections(source: Source) -> list[_Section]:
@@ -72,7 +70,13 @@ def _sections(source: Source) -> list[_Section]:
             sections.append(_Section(words[0].lower(), words[1:]))
         elif sections:
             sections[-1].rows.append((line, words))
-    return [section for section in sections if section.keyword != "*network" or section.rows]
+    # A description may run on, but not into what could be edges.
+    return [
+        section
+        for section in sections
+        if section.keyword not in ("*network", "*description")
+        or any(words[0].isdigit() for _, words in section.rows)
+    ]
 
 
 def _labels(vertices: _Section, n: int) -> Sequence[Hashable]:
@@ -90,7 +94,9 @@ def _add_matrix(edges: _Edges, section: _Section, first_mode: int) -> None:
     entries = [(line, word) for line, words in section.rows for word in words]
     check_count(height * width, len(entries), "matrix entries")
     for k, (line, word) in enumerate(entries):
-        if _number(line, word):
+        if not is_numeral(word):
+            raise InputError(f"line {line}: the entry {quote(word)} is not a finite number")
+        if re.match("[^eE]*[1-9]", word):
             edges.add(line, str(k // width + 1), str(first_mode + k % width + 1), word)
 
 
@@ -120,7 +126,10 @@ def read(source: Source) -> Listing:
                 for head in words[1:]:
                     edges.add(line, words[0], head)
         elif section.keyword in _PAIRS:
+            if (declared := counts([word.encode() for word in section.arguments])) and declared[0]:
+                check_count(declared[0], min(declared[0], len(section.rows)), "edges")
             for line, words in section.rows:
+                words = words[words[0].endswith(":") :]  # The number of a relation.
                 if len(words) < 2:
                     raise InputError(f"line {line}: one end of the edge is missing")
                 # Words such as `c Blue` or `[1-5]` say how or when to draw an edge.
@@ -141,4 +150,5 @@ def read(source: Source) -> Listing:
         ends[1::2],
         np.array(edges.weights) if edges.weighted else None,
         mirrored=directed or any(section.keyword == "*matrix" for section in sections),
+        fault=edges.fault,
     )

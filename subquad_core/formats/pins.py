@@ -5,14 +5,15 @@ from __future__ import annotations
 import decimal
 import os
 import re
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 from subquad_core.errors import InputError
 from subquad_core.formats.columns import Row
 from subquad_core.formats.delimited import SPACE, Decimals, Table, is_number, is_numeral
 from subquad_core.formats.headings import plain
 from subquad_core.formats.source import Source, naming, note, quote
+from subquad_core.formats.vectors import read_vector
 
 Value = TypeVar("Value")
 
@@ -44,8 +45,12 @@ def read_pins(path: str | os.PathLike[str]) -> dict[str, int]:
         return _collect(rows, _spin, "contradictory pins: {} is pinned to {} and to {}")
 
 
-def read_values(path: str | os.PathLike[str], name: str) -> dict[str, float]:
-    r"""Read lines of `label number`, laid out as pins are. A header may call the numbers `name`.
+def read_values(
+    path: str | os.PathLike[str], name: str, labels: Sequence[Hashable] = ()
+) -> dict[Any, float]:
+    r"""Read lines of `label number`, laid out as pins are, or a number for each of the `labels`.
+
+    A header may call the numbers `name`.
 
     Examples
     --------
@@ -56,6 +61,8 @@ def read_values(path: str | os.PathLike[str], name: str) -> dict[str, float]:
     """
     with naming(path):
         table = Table.of(Source.open(path))
+        if (vector := read_vector(table, name, labels)) is not None:
+            return vector
         rows = _pairs(table, (re.escape(plain(name)), _NUMBERS, "values?"), f"its {name}")
         if not rows:
             raise InputError(f"the file gives no vertex a {name}; it is empty or cut off")
@@ -135,11 +142,9 @@ def _pairs(table: Table, wanted: tuple[str, ...], what: str) -> list[Row]:
         titled = any(_header(row, wanted) for _, row in rows[k + 1 : k + 3])
         if len(fields) > 1 and is_numeral(fields[-1]) and not titled:
             break
-    if rows and rows[0][0] > 1:
-        comment = re.findall(r"[^\s,;|]+", table.line(rows[0][0] - 1).lstrip("#% \t"))
-        columns = _header(comment, wanted) if len(comment) == len(rows[0][1]) else None
-        both = _find(comment, wanted) is not None and _find(comment, _LABELS) is not None
-        if columns and both:
+    comment = table.comment(rows[0][0] - 1, len(rows[0][1])) if rows else []
+    if None not in (_find(comment, wanted), _find(comment, _LABELS)):
+        if columns := _header(comment, wanted):
             return _by_header(table, comment, columns, rows, what)
     return _by_content(table, rows, what)
 

@@ -19,6 +19,7 @@ from typing import BinaryIO
 import attrs
 
 from subquad_core.errors import InputError
+from subquad_core.formats.selection import Selection
 
 MAX_BYTES = 8 << 30
 MAX_EXPANSION = 500
@@ -66,6 +67,8 @@ class Source:
         The class that the caller of `load` asked for, if any.
     forced
         Whether the caller named the format, so that it need not be doubted.
+    selection
+        The caller's ``columns`` and ``weight``, for the built-in formats.
 
     Examples
     --------
@@ -78,6 +81,7 @@ class Source:
     data: bytes = attrs.field(repr=False)
     wanted: type | None = None
     forced: bool = False
+    selection: Selection = attrs.field(factory=Selection, repr=False)
 
     @classmethod
     def from_bytes(cls, name: str, raw: bytes, wanted: type | None = None) -> Source:

@@ -241,7 +241,14 @@ def register(plugin: object) -> None:
     return registry().add_plugin(name, plugin, "this process")
 
 
-def load(source: Any, kind: type = Graph, *, format: str | None = None) -> Any:
+def load(
+    source: Any,
+    kind: type = Graph,
+    *,
+    format: str | None = None,
+    columns: Any = None,
+    weight: Any = ...,
+) -> Any:
     """Read a path, ``"-"``, a generator such as ``"torus:9x9"``, or an object that holds edges.
 
     Parameters
@@ -250,23 +257,33 @@ def load(source: Any, kind: type = Graph, *, format: str | None = None) -> Any:
         `Graph`, `Hypergraph`, `Network`, `Quadratic`, or the kind of a plugin's format.
     format
         The name of a format. By default it is recognised from the content.
+    columns
+        The columns (u, v) or (u, v, weight) of a table, each by its name or its number from 1.
+    weight
+        The column or edge attribute that holds the weights, or None to ignore them.
 
     Examples
     --------
     >>> load("grid:3x4")
     Graph(n=12, m=17)
+    >>> load([(2001, "a", "b"), (2001, "b", "c")], columns=(2, 3))
+    Graph(n=3, m=2)
     """
-    return formats.load(source, kind, format=format, formats=registry().all("format"))
+    known = registry().all("format")
+    return formats.load(source, kind, format=format, formats=known, columns=columns, weight=weight)
 
 
-def load_for(spec: ModelSpec, source: Any, format: str | None) -> Any:
+def load_for(spec: ModelSpec, source: Any, format: str | None, **selection: Any) -> Any:
     """Load a model's input, with a note on each part of it that the model does not use."""
     known = registry().all("format")
-    return formats.load(source, spec.input, format=format, formats=known, reads=spec.reads)
+    return formats.load(
+        source, spec.input, format=format, formats=known, reads=spec.reads, **selection
+    )
 
 
-def with_files_read(spec: ModelSpec, options: Mapping[str, Any]) -> dict[str, Any]:
+def with_files_read(spec: ModelSpec, options: Mapping[str, Any], loaded: Any) -> dict[str, Any]:
     """Replace each path that is given for a per-vertex option by the values in that file."""
+    labels = getattr(getattr(loaded, "graph", loaded), "labels", ())
     read = dict(options)
     for name in (option.name for option in spec.options if option.per_vertex):
         if isinstance(path := read.get(name), str | os.PathLike):
@@ -275,7 +292,7 @@ def with_files_read(spec: ModelSpec, options: Mapping[str, Any]) -> dict[str, An
                     f"{name} must be a finite number, or a file that exists, "
                     f"not {os.fspath(path)!r:.200}"
                 )
-            read[name] = formats.read_values(path, name)
+            read[name] = formats.read_values(path, name, labels)
     return read
 
 
@@ -297,7 +314,8 @@ def model(
     pins
         Spins by vertex label. Z then sums over the configurations that agree with them.
     **options
-        The model's parameters.
+        The model's parameters; and `columns` and `weight`, as for `load`, unless the model has
+        a parameter of that name.
 
     Examples
     --------
@@ -306,6 +324,7 @@ def model(
     """
     spec: ModelSpec = registry().find("model", name)
     names = [option.name for option in spec.options]
+    selection = {key: options.pop(key) for key in {"columns", "weight"} & options.keys() - {*names}}
     for unknown in options.keys() - names:
         known = ", ".join(names) or "none"
         raise InputError(f"{name} has no option {unknown!r}; it has {known}")
@@ -317,8 +336,8 @@ def model(
         if len(dict(pins.items())) < len(pins):
             raise InputError("the pins name a vertex twice")
         pins = dict(pins.items())
-    options = with_files_read(spec, options)
-    built = spec.build(load_for(spec, source, format), pins=dict(frozen_pins(pins)), **options)
+    loaded, pins = load_for(spec, source, format, **selection), dict(frozen_pins(pins))
+    built = spec.build(loaded, pins=pins, **with_files_read(spec, options, loaded))
     if not isinstance(built, Model):
         raise InputError(f"the plugin's model {name!r} built {built!r:.60}, which is not a Model")
     if built.name == Model.name:

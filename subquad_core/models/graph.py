@@ -224,7 +224,8 @@ class Graph:
     ) -> Reals:
         """Check a parameter, and return one number for all vertices or one for each.
 
-        Values that have labels are read by label, and may leave vertices at the `default`.
+        Values that have labels are read by label, and may leave vertices at the `default`. An
+        array may have the shape of a generated lattice, or one that the labels index.
 
         Examples
         --------
@@ -237,9 +238,17 @@ class Graph:
             for v in (v for v in range(self.n) if values[v] is None):
                 raise InputError(f"no {name} is given for vertex {self.labels[v]!r}")
         array = check_numbers(name, values, minimum)
+        if array.ndim > 1 and array.size == self.n and given is None:
+            if self.lattice and array.shape == self.lattice.shape:
+                return array.ravel()
+            if set(self.labels) == set(np.ndindex(array.shape)):
+                return np.asarray(array[tuple(np.array(self.labels, int).T)])
         if array.shape not in ((), (self.n,)):
+            shape = f" or in the lattice's shape {self.lattice.shape}" if self.lattice else ""
+            found = f"the shape {array.shape}" if array.ndim > 1 else array.size
             raise InputError(
-                f"{name} needs one number, or one per vertex ({self.n}), not {array.size}"
+                f"{name} needs one number, or one per vertex ({self.n}){shape * (array.ndim > 1)}, "
+                f"not {found}"
             )
         return array
 

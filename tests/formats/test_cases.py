@@ -11,6 +11,7 @@ from subquad_core.errors import InputError
 from subquad_core.formats import Hypergraph, load
 
 ISING = "ising", "--coupling", "1"
+WEAK, BINARY = ("ising", "--coupling", "0.1"), ("bqm", "--vartype", "binary")
 RING = "1 2 0.5\n2 3 -1\n3 4 0.25\n1 4 2\n"
 CSV = RING.replace(" ", ",")
 LOG_Z = 4.595663
@@ -25,7 +26,7 @@ CASES = [
     ("fields.txt", (*ISING, "--loops", "drop"), LOG_Z, "dropped 2 loop(s)"),
     ("repeat.mtx", ISING, 4.848802, "added up 1 repeated"),
     ("binary.coo", ISING, None, "`bqm`"),
-    ("binary.coo", ("bqm",), 2.732153, ""),
+    ("binary.coo", ("bqm",), 2.732153, "the column 3 for the weights"),
     ("unconstrained.qubo", ISING, None, "`bqm`"),
     ("unconstrained.qubo", ("bqm",), 2.892957, "only the 4 that occur"),
     ("chip.qh", ISING, LOG_Z, "only the 4 that occur"),
@@ -35,6 +36,24 @@ CASES = [
     ("asymmetric.txt", ISING, None, "conflicting weights"),
     ("path.tgf", ("hardcore",), None, "Trivial Graph Format"),
     ("geometry.col", ("hardcore",), math.log(5), ""),
+    ("id_first.tsv", WEAK, 2.787564, "'Interactor A' and 'Interactor B' for the ends"),
+    ("year_first.csv", ("hardcore",), 2.079442, "'country1' and 'country2' for the ends"),
+    ("three_body.csv", ISING, None, "three vertices"),
+    ("konect_isolated.tsv", ("hardcore",), 2.302585, "declares 4 vertices"),
+    ("quotes.csv", ("hardcore",), math.log(9), "as two vertices"),
+    ("q2.csv", BINARY, 2.006409, "2 x 2 matrix"),
+    ("q3.csv", BINARY, 2.939785, "3 x 3 matrix"),
+    ("times.txt", WEAK, 324661119.793147, "--weight none"),
+    ("times.txt", (*WEAK, "--weight", "none"), 2.787564, "no column for the weights"),
+    ("konect_times.tsv", ("hardcore",), 2.079442, "ignored the column(s) 'time'"),
+    ("description.net", ("hardcore",), math.log(5), ""),
+    ("text_value.net", ("hardcore",), math.log(5), "ignored the edge weights"),
+    ("text_value.net", ISING, None, "line 3: the weight 'Y'"),
+    ("mixed.gexf", ISING, 3.838225, "ignored the directions"),
+    ("list_attribute.gexf", ISING, 3.838225, "lack the attribute 'weight'"),
+    ("unit_lone_weight.cnf", ("cnf",), math.log(1200), ""),
+    ("extra_zero.cnf", ("cnf",), None, "delete the lone 0 on line 4"),
+    ("fields_first.txt", ("bqm", "--vartype", "spin"), None, "write them as `i i h`"),
 ]
 SAVINGS = {
     "plain": str.encode,
@@ -42,7 +61,9 @@ SAVINGS = {
     "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "Unicode line ends": lambda text: text.replace("\n", "\u2028").encode(),
-    "tabs, no last line end": lambda text: re.sub("(?<!:) ", "\t", text).rstrip().encode(),
+    "tabs, no last line end": lambda text: (
+        re.sub(r'(?<![:"]) ', " " if "\t" in text else "\t", text).rstrip().encode()
+    ),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -54,6 +75,20 @@ def test_each_case_however_it_is_saved(cases, save, count, saving, name, job, ri
     log_z, said = count(job[0], path, *job[1:])
     assert log_z == (right and pytest.approx(right, abs=1e-6))
     assert message in said and bool(message) == bool(said)
+
+
+def test_the_advice_on_a_case_leads_to_its_count(cases, save, count):
+    mended = (cases / "extra_zero.cnf").read_text().removesuffix("0\n")
+    assert count("cnf", save(mended))[0] == pytest.approx(math.log(4))
+    mended = re.sub(r"(?m)^(\d) (\S+)$", r"\1 \1 \2", (cases / "fields_first.txt").read_text())
+    assert count("bqm", save(mended), "--vartype", "spin")[0] == pytest.approx(5.307346)
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_the_case_of_a_field_with_one_number_a_line(cases, save, count, saving):
+    path = save(SAVINGS[saving]((cases / "field_column.txt").read_text()))
+    log_z, said = count("ising", "cycle:4", "--coupling", 1, "--field", path)
+    assert log_z == pytest.approx(6.049157) and "each vertex in turn" in said
 
 
 def numbered(text, form="{} {}"):
@@ -121,6 +156,8 @@ def test_the_same_without_weights(read, text):
         ("5 6\n1,2\n2,3\n3,4\n", "does not count"),
         ("a b\nb\tc\nc\td\nd\te\n", "line 1 has 1 field"),
         ("from to\n1 5 7\n2 7 9\n", "name all three columns"),
+        ("0,5,7\n1,7,9\n2,9,4\n3,4,5\n", "--columns 1,2,3 or --columns 2,3,1"),
+        ("e1,5,7\ne2,7,9\ne3,9,4\n", "--columns 1,2,3 or --columns 2,3"),
         (WEIGHT_FIRST, "do not look like `u v weight`"),
         ("1 pp 2\n2 pp 3\n", "do not look like `u v weight`"),
         ("0 0.5 1\n0.5 0 2\n1 2 0\n", "adjacency matrix"),
@@ -150,8 +187,6 @@ def test_a_doubtful_file_is_refused_with_the_cause(read, text, cause):
     [
         ("0,1\n1,2\n2,3\n", 3, "could be pandas' default header"),
         ("0 1 2\n" + RING, 5, "could be pandas' default header"),
-        ("0,5,7\n1,7,9\n2,9,4\n3,4,5\n", 4, "could number the rows"),
-        ("e1,5,7\ne2,7,9\ne3,9,4\n", 3, "could number the rows"),
         ("1,2,3\n2,3,0.5\n3,1,1\n3,4,1\n", 4, "could number the columns"),
         ("Spin glass 2\na b 1\nb c 2\n", 3, "occur nowhere else"),
     ],
@@ -200,7 +235,8 @@ def test_bad_weights_stop_only_a_model_that_uses_them(save, count, text):
 def test_a_model_says_that_it_ignores_weights(save, count, job):
     log_z, said = count(job[0], save(RING + "2 1 7\n"), *job[1:])
     assert said.count("ignored the edge weights") == 1
-    assert (log_z, "") == count(job[0], save("1 2 1\n2 3 1\n3 4 1\n1 4 1\n"), *job[1:])
+    same, said = count(job[0], save("1 2 1\n2 3 1\n3 4 1\n1 4 1\n"), *job[1:])
+    assert same == log_z and "ignored" not in said
 
 
 GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">

@@ -24,7 +24,8 @@ PACKERS = [gzip.compress, lzma.compress, bz2.compress]
 )
 def test_every_way_of_saving_gives_the_same_graph(read, edges, caplog, pack, newline, encoding):
     assert edges(read(pack(TEXT.replace("\n", newline).encode(encoding)))) == EDGES
-    assert len(caplog.messages) == ("Windows-1252" in caplog.text) == (encoding == "cp1252")
+    others = [message for message in caplog.messages if "for the ends" not in message]
+    assert len(others) == ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_decomposed_accents_name_the_same_vertex(read):

@@ -107,7 +107,7 @@ def test_fugacities_from_a_file(save, count, job):
         "a 1\nb 5\nc 2\nd 1\n": "no vertex 'd'",
         "a 1\nb 5\nc -2\n": "at least 0",
         "a 1\nb 5\nc 2\na 3\n": "line 4",
-        "1\n5\n2\n": "expected a label and its fugacity",
+        "1\n5\n": "2 numbers without labels for 3 vertices",
         "": "empty",
     }.items():
         log_z, said = run(text)

@@ -16,7 +16,9 @@ def test_lattices_match_networkx(edges, caplog, name, rows, columns):
     graph = load(f"{name}:{rows}x{columns}")
     wanted = nx.grid_2d_graph(rows, columns, periodic=name == "torus")
     assert set(edges(graph)) == {frozenset(r * columns + c for r, c in e) for e in wanted.edges}
-    assert (graph.labels, caplog.messages) == (range(rows * columns), [])
+    assert graph.labels == range(rows * columns)
+    thin = name == "torus" and 2 in (rows, columns) and graph.n > 0
+    assert len(caplog.messages) == ("single bonds" in caplog.text) == thin
 
 
 @pytest.mark.parametrize("shape", [(3, 4, 5), (2, 3, 1), (1, 1, 1), (3, 0, 3), (3, 2, 4, 3)])
@@ -27,7 +29,7 @@ def test_higher_dimensions_match_networkx(edges, caplog, name, shape):
     wanted.remove_edges_from(list(nx.selfloop_edges(wanted)))
     numbered = {frozenset(np.ravel_multi_index(v, shape) for v in e) for e in wanted.edges}
     assert set(edges(graph)) == numbered
-    assert (graph.n, caplog.messages) == (np.prod(shape), [])
+    assert (graph.n, len(caplog.messages)) == (np.prod(shape), name == "torus" and 2 in shape)
 
 
 def as_networkx(text):

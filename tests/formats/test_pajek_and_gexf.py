@@ -70,3 +70,33 @@ def test_gexf_as_other_programs_write_it(read, edges, namespace):
     assert (graph.n, edges(graph)) == (4, {frozenset("ab"): 2.5, frozenset("bc"): 1})
     with pytest.raises(InputError, match="cut off"):
         read(GEXF.format(namespace)[:-20])
+
+
+ATTRIBUTED = """<gexf xmlns="http://gexf.net/1.3"><graph mode="dynamic" timeformat="dateTime">
+<attributes class="edge"><attribute id="0" title="x" type="{}"/></attributes>
+<nodes><node id="a" timestamp="2020-01-01T00:00:00"/><node id="b"/></nodes>
+<edges><edge source="a" target="b" weight="2"><attvalues>{}</attvalues>
+<spells><spell start="2020-01-01T00:00:00"/></spells></edge></edges></graph></gexf>"""
+
+
+@pytest.mark.parametrize("kind", ["liststring", "bigdecimal", "char", "byte", "anyURI", "double"])
+def test_no_type_of_attribute_is_a_reason_to_refuse(read, edges, kind):
+    assert read(ATTRIBUTED.format(kind, '<attvalue for="0" value="[a]"/>')).weights[0] == 2
+    graphml = f"""<graphml><key id="x" for="node" attr.type="{kind}"/>
+    <graph edgedefault="undirected"><node id="a"><data key="x">[a]</data><port name="p"/></node>
+    <node id="b"/><edge source="a" target="b" directed="true"/></graph></graphml>"""
+    assert edges(read(graphml)) == {frozenset("ab"): None}
+
+
+def test_a_weight_that_changes_stops_only_a_model_that_uses_it(read):
+    text = ATTRIBUTED.format("double", '<attvalue for="weight" value="3" start="2021"/>')
+    assert read(text, reads="edges").m == 1
+    with pytest.raises(InputError, match="'3 or 2'"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "body", ["*Edges\n1: 1 2 0,5\n", "*Arcs\n1 2 NA c Red\n1 2 ?\n", "*Matrix\n0,0 0,5\n0 0\n"]
+)
+def test_no_value_in_pajek_is_a_reason_to_refuse(read, body):
+    assert read(f"*Description two\nlines\n*Vertices 2\n{body}", reads="edges").m == 1

@@ -1,7 +1,7 @@
 """Independent sets of a hypergraph, and satisfying assignments of a formula."""
 
 import subquad_core as sq
-from subquad_hypergraph import dimacs
+from subquad_hypergraph import dimacs, objects
 from subquad_hypergraph.chain import ClauseChain
 from subquad_hypergraph.cnf import Solutions
 from subquad_hypergraph.formula import Formula
@@ -32,4 +32,4 @@ def subquad_samplers() -> list[sq.SamplerSpec]:
 
 @sq.hookimpl
 def subquad_formats() -> list[sq.FormatSpec]:
-    return [sq.FormatSpec("cnf", Formula, dimacs.sniff, dimacs.read)]
+    return [sq.FormatSpec("cnf", Formula, dimacs.sniff, dimacs.read, convert=objects.convert)]

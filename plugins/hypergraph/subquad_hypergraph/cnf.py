@@ -20,7 +20,7 @@ from subquad_hypergraph.constraints import Array, offsets, row_counts
 from subquad_hypergraph.formula import Formula
 
 
-def _propagate(formula: Formula, allowed: Array) -> Array | None:
+def propagate(formula: Formula, allowed: Array) -> Array | None:
     """Return the spins that unit clauses force, FREE elsewhere; or None if they conflict."""
     indptr, members, spins = formula.indptr, formula.members, formula.spins
     forced = np.where(allowed.all(axis=1), sq.FREE, allowed[:, 1]).astype(np.int32)
@@ -53,7 +53,7 @@ def _simplified(formula: Formula, pins: Array) -> sq.Clauses:
     domains, both = np.full(formula.n, 2, np.int32), np.arange(2)
     allowed = (formula.log_weights > -math.inf) & (pins[:, None] != 1 - both)
     given = sq.Clauses(sq.Tables(domains, []), formula.indptr, formula.members, formula.spins)
-    if (forced := _propagate(formula, allowed)) is None:
+    if (forced := propagate(formula, allowed)) is None:
         # Z is 0: the first variable, if there is one, has no spin of any weight.
         barred = [(np.zeros((1, 1), np.int32), np.full((1, 2), -math.inf))]
         zero = sq.Tables(domains, barred) if formula.n else sq.Tables(domains, [], -math.inf)

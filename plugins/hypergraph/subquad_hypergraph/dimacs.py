@@ -7,10 +7,12 @@ import logging
 import re
 from collections import defaultdict
 
+import attrs
 import numpy as np
 
 import subquad_core as sq
 from subquad_hypergraph import literal_weights
+from subquad_hypergraph.cnf import propagate
 from subquad_hypergraph.constraints import Array
 from subquad_hypergraph.formula import MAX_VARIABLES, Formula, from_literals
 from subquad_hypergraph.literal_weights import LITERAL, NUMBER, Line
@@ -147,6 +149,21 @@ def _literals(body: str, n: int) -> Array:
     return literals
 
 
+def _with_all_weights(formula: Formula) -> Formula:
+    """Refuse a missing weight, unless unit clauses rule its literal out."""
+    missing = np.isnan(formula.log_weights)
+    if not missing.any():
+        return formula
+    if (forced := propagate(formula, formula.log_weights != -np.inf)) is not None:
+        for vertex, spin in np.argwhere(missing & (forced[:, None] != [1, 0]))[:1].tolist():
+            literal = (vertex + 1) * (1 - 2 * spin)
+            raise sq.InputError(
+                f"the literal {literal} has a weight but {-literal} has none, and counters "
+                "disagree on what that means here; give both"
+            )
+    return attrs.evolve(formula, log_weights=np.where(missing, 0.0, formula.log_weights))
+
+
 def read(source: sq.Source) -> Formula:
     """Read clauses that each end in 0, wherever the lines break."""
     lines, body = _split(source.text)
@@ -155,11 +172,18 @@ def read(source: sq.Source) -> Formula:
     log_weights, literals = _log_weights(lines, n), _literals(body, n)
     unended = len(literals) and literals[-1]
     ends = np.flatnonzero(np.append(literals, 0) == 0 if unended else literals == 0)
+    sizes = np.diff(ends, prepend=-1) - 1
     if len(ends) != m:
         hint = "is the file cut off, or a 0 missing?" if len(ends) < m else "mend the `p` line"
+        if len(ends) > m and not sizes.all():
+            k = int(ends[sizes.argmin()])
+            line = body.count(
+                "\n", 0, next(itertools.islice(LITERAL.finditer(body), k, None)).end()
+            )
+            hint = f"delete the lone 0 on line {line + 1}: it is an empty clause, which makes Z 0"
         raise sq.InputError(f"{m:,} clauses are declared, but there are {len(ends):,}; {hint}")
     if unended:
         if "\n" not in body[len(body.rstrip()) :]:
             raise sq.InputError("the last clause has no 0 and no line end; is the file cut off?")
         logging.getLogger("subquad").warning("the last clause has no 0; read it as it stands")
-    return from_literals(np.diff(ends, prepend=-1) - 1, literals[literals != 0], log_weights)
+    return _with_all_weights(from_literals(sizes, literals[literals != 0], log_weights))

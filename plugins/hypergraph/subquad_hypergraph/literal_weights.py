@@ -71,17 +71,17 @@ def _by_literal(n: int, lines: list[Line], keyword: str) -> dict[int, Line]:
 
 
 def competition(n: int, lines: list[Line], keyword: str = "c p weight") -> Array:
-    """Read a line for each literal. Only with `c p weight` may a lone w stand for 1 - w too."""
+    """Read a line for each literal. Only with `c p weight` may a lone w stand for 1 - w too.
+
+    A weight that is missing, and on which counters disagree, is NaN.
+    """
     logs, given = np.zeros((n, 2)), _by_literal(n, lines, keyword)
     for literal, line in given.items():
         own, other = _weight(line, line.words[1])
         logs[abs(literal) - 1, int(literal > 0)] = own
         if -literal not in given:
             if keyword == "w" or other is None or -math.inf in (own, other):
-                raise line.error(
-                    f"the literal {literal} has a weight but {-literal} has none, and counters "
-                    "disagree on what that means here; give both"
-                )
+                other = math.nan
             logs[abs(literal) - 1, int(literal < 0)] = other
     return logs
 

@@ -1,6 +1,7 @@
 """The Ising model, binary quadratic models, and two-spin systems in general."""
 
 import subquad_core as sq
+from subquad_ising import terms
 from subquad_ising.energy import BinaryQuadratic, bqm
 from subquad_ising.general import TwoSpin, two_spin
 from subquad_ising.magnets import Ising, ising
@@ -60,4 +61,11 @@ def subquad_models() -> list[sq.ModelSpec]:
             input=sq.Quadratic,
             samplers=[BinaryQuadratic],
         ),
+    ]
+
+
+@sq.hookimpl
+def subquad_formats() -> list[sq.FormatSpec]:
+    return [
+        sq.FormatSpec("dimod-json", sq.Quadratic, terms.sniff, terms.read, convert=terms.convert)
     ]

@@ -6,6 +6,7 @@ import numpy as np
 
 import subquad_core as sq
 from subquad_ising.parameters import Array, Pins, moderate, one_number
+from subquad_ising.terms import Customary
 from subquad_spin import Pairwise, SpinSystem
 
 _VALUES = {"spin": np.array([-1.0, 1.0]), "binary": np.array([0.0, 1.0])}
@@ -38,7 +39,7 @@ def _vartype(energy: sq.Quadratic, given: object) -> str:
     name = str(getattr(given, "name", given)).lower()  # dimod's Vartype will do.
     if name not in _VALUES:
         raise sq.InputError(f"vartype must be spin or binary, not {given!r:.60}")
-    if energy.vartype not in (None, name):
+    if energy.vartype not in (None, name) and not isinstance(energy, Customary):
         raise sq.InputError(f"vartype is {name}, but the input says {energy.vartype}")
     if name == "binary" and energy.vartype is None and energy.if_binary:
         raise sq.InputError(energy.if_binary)
