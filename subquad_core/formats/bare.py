@@ -228,10 +228,8 @@ def _readings_of_ragged(
         and rows.values.max(initial=0) <= header[0] <= header[1] + 1
     ):
         names = []  # A damaged graph is likelier than a hypergraph that was not asked for.
-    if names:
-        return names
-    if hinted is not None:
-        return [hinted]
+    if likeliest := names or list(filter(None, [hinted])):
+        return likeliest
     if 2 * (widths == len(header)).sum() >= len(widths) and (
         metis.layout(header) is None
         or len(widths) > header[0]

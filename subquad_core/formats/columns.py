@@ -171,9 +171,8 @@ def _has_row_names(
 ) -> bool:
     """Recognise a header that lacks a name for the first column, as R writes it."""
     names, firsts = above[1], [row[0] for row in body]
-    if any(len(row) != len(names) + 1 for row in body) or len(names) < 2:
-        return False
-    if any(map(is_numeral, names)) or len(set(firsts)) < len(body):
+    fits = len(names) > 1 and all(len(row) == len(names) + 1 for row in body)
+    if not fits or any(map(is_numeral, names)) or len(set(firsts)) < len(body):
         return False
     if table.line(line).lstrip().startswith('"') and _is_serial(firsts):
         return True
@@ -196,8 +195,7 @@ def _commented_header(table: Table, line: int, width: int, said: Selection) -> l
     fields = table.comment(line - 1, width)
     # Between spaces, a pair such as `L1 L2` may be the end of a sentence.
     prose = table.separator == SPACE and not headings.is_other(headings.plain(fields[:1]))
-    paired = any(p.customary or not (prose and p.ends[0]) for p in find_pairs(fields))
-    paired = paired if width > 2 else customary_ends(fields) == (1, 0)
+    paired = width > 2 and any(p.customary or not (prose and p.ends[0]) for p in find_pairs(fields))
     if not (paired or said.is_header(fields, width)):
         return None
     note("took the comment above line %d for the header", line)

@@ -17,8 +17,10 @@ MAX_UNLISTED = 5_000_000
 
 _N = r"(\d{1,18})(?![\d.])"
 _KINDS = r"\w*(?:weighted|signed|positive|dynamic)"
-_KONECT = re.compile(rf'(?m)^[ \t"]*+%[ \t]*+a?sym[ \t,;]++({_KINDS}).*+\n')
-_KONECT_COUNTS = re.compile(rf'[\s"]*+%[ \t]*+{_N}(?:[ \t,;]++{_N}(?:[ \t,;]++{_N})?)?[ \t,;"]*+\n')
+_KONECT = re.compile(rf'(?im)^[ \t"]*+%[ \t]*+a?sym[ \t,;]++({_KINDS}).*+\n')
+_KONECT_COUNTS = re.compile(
+    rf'[\s"]*+%[ \t]*+{_N}(?:[ \t,;]++{_N}(?:[ \t,;]++{_N})?)? *+(?:[\t,;"]\D*?)?\n'
+)
 _WHAT = "(?:number of )?(nodes|vertices|edges)"
 _COUNT = rf"(?:{_WHAT}[ \t]*+[:=][ \t]*+{_N}(?!,\d)|{_N}[ \t]++{_WHAT})"
 _COUNTS = re.compile(rf'(?im)^[ \t"]*+[#%][ \t]*+{_COUNT}(?:[ \t,;]++{_COUNT}\b|[ \t,;"]*+$)')
@@ -47,12 +49,12 @@ def with_declared(source: Source, edges: Listing, counts: list[tuple[int, str]])
     if counts:
         edges = _with_line(source, edges, counts[0][0], [word for _, word in counts])
     if konect := _KONECT.search(source.head):
-        if konect[1] == "dynamic":
+        if konect[1].lower() == "dynamic":
             note("ignored the times of a dynamic graph; every edge counts")
             fault = "KONECT's third column marks edges as added or removed; pass --weight none"
             edges = attrs.evolve(edges, fault=fault)
         if found := _KONECT_COUNTS.match(source.head, konect.end()):
-            _check_edges(edges, int(found[1]), len(edges.labels))
+            _check_edges(edges, int(found[1]), twice=False)
             n = max(int(size or 0) for size in found.groups()[1:])
             return _with_vertices(source, edges, n, numbered=True) if n else edges
     said: dict[str, int] = {}
@@ -61,7 +63,7 @@ def with_declared(source: Source, edges: Listing, counts: list[tuple[int, str]])
             said.setdefault("m" if (a or d).lower() == "edges" else "n", int(b or c))
     if "n" not in said:
         return edges
-    _check_edges(edges, said.get("m", len(edges.tails)), said["n"])
+    _check_edges(edges, said.get("m", len(edges.tails)), twice=len(edges.labels) >= said["n"])
     return _with_vertices(source, edges, said["n"], numbered=False)
 
 
@@ -83,10 +85,10 @@ def _with_line(source: Source, edges: Listing, line: int, found: list[str]) -> L
     return edges
 
 
-def _check_edges(edges: Listing, declared: int, n: int) -> None:
-    """Writers differ on whether loops, repeats and both directions count."""
+def _check_edges(edges: Listing, declared: int, *, twice: bool) -> None:
+    """Writers differ on whether loops and repeats count. With `twice`, each edge may count so."""
     listed = len(edges.tails)
-    if declared == listed or (declared == 2 * listed and len(edges.labels) >= n):
+    if declared == listed or (twice and declared == 2 * listed):
         return
     low, high = np.minimum(edges.tails, edges.heads), np.maximum(edges.tails, edges.heads)
     pairs = (low.astype(np.int64) * len(edges.labels) + high)[low != high]

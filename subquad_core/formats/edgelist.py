@@ -27,6 +27,7 @@ from subquad_core.formats.selection import Selection
 from subquad_core.formats.source import Source, note, quote
 
 _NUMPY = re.compile(r"np\.\w++\(([^()]*+)\)")
+_TOTAL = re.compile(rb'(?i)\n"?(grand )?(totals?|sum):?"?[ \t,;|].*+\s*+\Z').search
 _NO_NUMBER = re.compile(r"(?i)[-+]?(nan|inf(inity)?)|na|n/a|null|none").fullmatch
 
 
@@ -49,6 +50,8 @@ def read(source: Source) -> Listing:
     columns = find_columns(table, selection)
     if columns is None:
         return Listing([], np.zeros(0, np.int32), np.zeros(0, np.int32))
+    if 0 not in (columns.tail, columns.head) and _TOTAL(source.data[-1000:]):
+        raise InputError("the last row is a total, and no edge; delete it")
     labels: Sequence[Hashable]
     fault, attributes = columns.fault, []
     if not attribute and (numbered := bulk.numbered(table, columns)):

@@ -71,10 +71,9 @@ def by_names(header: Sequence[object], cells: Cells, numeric: set[int], free: li
         return readings, "the ends may be coordinates, which are not read"
     if before[1:] and not customary:  # A pair of numbers may only describe the ends before it.
         a, b = before[:2]
-        linked = _text(cells[a], cells[b]) and _share(cells[a], cells[b])
-        numbers = not _text(cells[u])
-        if linked or numbers:
-            return ([(a, b)], "") if linked and numbers else ([(a, b), *readings], _AMBIGUOUS)
+        signs = _text(cells[a], cells[b]) and _share(cells[a], cells[b]), not _text(cells[u])
+        if any(signs):
+            return ([(a, b)], "") if all(signs) else ([(a, b), *readings], _AMBIGUOUS)
     return readings, _AMBIGUOUS * bool(readings[1:] and not all(is_other(names[k]) for k in before))
 
 

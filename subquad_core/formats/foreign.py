@@ -11,7 +11,7 @@ _OPENINGS = (
     (r"\{\s*+[\"}]|\[\s*+[\[{\]\"]|[\[{]\s*+$", "JSON, in no form that is known"),
     (r"<[?!a-zA-Z][^>]*+>\s*+(<|$)", "XML or HTML, but not GraphML or GEXF"),
     (
-        r"%[ \t]*+bip\s",
+        r"(?i)%[ \t]*+bip[\s,;]",
         "a bipartite KONECT file, whose two sides share their numbers; rename one side",
     ),
 )

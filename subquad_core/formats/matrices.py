@@ -9,7 +9,7 @@ import numpy as np
 
 from subquad_core.arrays import Array
 from subquad_core.errors import InputError
-from subquad_core.formats.delimited import Decimals, Table, is_numeral
+from subquad_core.formats.delimited import Decimals, Table, is_number
 from subquad_core.formats.headings import is_weight
 from subquad_core.formats.listing import Listing, Quadratic
 from subquad_core.formats.source import Source, note
@@ -74,22 +74,19 @@ def read(source: Source) -> Listing:
 
 
 def sniff(source: Source) -> bool:
-    """Recognise the matrix of an energy, where its rows cannot well be terms."""
-    if source.wanted is not Quadratic or source.selection.ends:
-        return False
-    if (table := _square([row for _, row in Table.of(source).sample()])) is None:
+    """Recognise the matrix of an energy, even with bad entries, if its rows cannot be terms."""
+    wanted = source.wanted is Quadratic and not source.selection.ends
+    table = _square([row for _, row in Table.of(source).sample()] if wanted else [])
+    if len(table) < 2 or any(np.isnan(table).all(axis).any() for axis in (0, 1)):
         return False
     return _vertex_columns(table).sum() < 2 or (len(table) > 3 and _has_pattern(table))
 
 
-def _square(rows: list[list[str]]) -> Array | None:
-    """Return the numbers of a square table, or the corner of it that a sample holds."""
-    if len(rows) < 2 or {min(len(row), Table.SAMPLE) for row in rows} != {len(rows)}:
-        return None
-    cells = [cell.replace(",", ".").replace("−", "-") for row in rows for cell in row[: len(rows)]]
-    if not all(is_numeral(cell) and cell.count(".") < 2 for cell in cells):
-        return None
-    return np.array(cells, float).reshape(len(rows), -1)
+def _square(rows: list[list[str]]) -> Array:
+    """Return a square table, or the corner that a sample holds, with NaN for text; or nothing."""
+    n = len(rows) * all(min(len(row), Table.SAMPLE) == len(rows) for row in rows)
+    cells = (cell.replace(",", ".").replace("−", "-") for row in rows for cell in row[:n])
+    return np.array([float(c) if is_number(c) else np.nan for c in cells]).reshape(n, n)
 
 
 def _vertex_columns(table: Array) -> Array:
@@ -129,9 +126,11 @@ def refuse_matrix(header: list[str] | None, rows: list[list[str]], wanted: type 
         return
     else:
         found = not header and width > 3 and all(c in ("0", "1") for row in rows for c in row)
-    if (table := _square(rows)) is not None and (width > 2 or (wanted is Quadratic and not header)):
+    if width > 2 or (wanted is Quadratic and not header):
+        table = _square(rows)
         loops = not header and width > 2 and all(row[0] == row[1] for row in rows)
-        found |= not loops and is_matrix(table, otherwise=width < 3) is not False
+        if len(table) > 1 and not (loops or np.isnan(table).any()):
+            found |= is_matrix(table, otherwise=width < 3) is not False
     if found:
         raise InputError(
             "this is ambiguous, as it looks like an adjacency matrix; if it is one, pass --format "

@@ -72,9 +72,12 @@ def from_object(value: Any, kind: type, selection: Selection) -> Listing | Hyper
         for row in rows:
             if not isinstance(row, Collection) or isinstance(row, str | bytes | Mapping):
                 raise InputError(f"{quote(row)} is no edge; give (u, v) or (u, v, weight)")
-        if hyper and not selection.keys:
-            return _hyperedges(rows)
-        return _from_nested(rows, otherwise, selection)
+        if selection.ends or isinstance(selection.weight, int):
+            if len(widths := set(map(len, rows))) != 1:
+                raise InputError("to choose columns, there must be rows, all of one length")
+            columns = [np.fromiter(column, object) for column in zip(*rows, strict=True)]
+            return _from_table([""] * widths.pop(), columns, set(), selection)
+        return _hyperedges(rows) if hyper else _from_nested(rows, otherwise, selection)
     return None
 
 
@@ -133,11 +136,6 @@ def _from_array(table: Array, otherwise: bool | None, selection: Selection) -> L
 
 def _from_nested(rows: list[Any], otherwise: bool | None, selection: Selection) -> Listing:
     """Read tuples as edges. Other rows, and tuples too long or too bare for that, as a table."""
-    if selection.ends or isinstance(selection.weight, int):
-        if len(widths := set(map(len, rows))) != 1:
-            raise InputError("to choose columns, there must be rows, all of one length")
-        columns = [np.fromiter(column, object) for column in zip(*rows, strict=True)]
-        return _from_table([""] * widths.pop(), columns, set(), selection)
     if rows and all(len(row) == len(rows) for row in rows):
         if all(isinstance(x, int | float | np.number | np.bool_) for row in rows for x in row):
             table = np.array([list(row) for row in rows])

@@ -52,10 +52,9 @@ def _opens_with_header(line: int, pairs: Array, names: list[str]) -> bool:
     if not len(pairs) or pairs[0, 0] == pairs[0, 1]:
         return False
     first, rest = names[:2], names[2:]
-    recurs = [bool((pairs[1:] == v).any()) for v in (0, 1)]
     text = [not is_numeral(name) for name in first]
     numbered = len(pairs) > 1 and all(map(is_numeral, rest))
-    if any(recurs):
+    if (pairs[1:] < 2).any():  # One of its names recurs.
         if not _is_half_title(pairs, names):
             return False
     elif not any(text) and (not rest or any(map(is_numeral, rest))):

@@ -122,10 +122,8 @@ def _header(fields: list[str], wanted: tuple[str, ...]) -> tuple[int, int] | Non
         return None
     value = _find(fields, wanted)
     label = _find(fields, _LABELS, value)
-    if len(fields) == 2 and label is None:
-        label = None if value is None else 1 - value
-    elif len(fields) == 2 and value is None:
-        value = None if label is None else 1 - label
+    if len(fields) == 2 and (label is None) != (value is None):  # The other is what is left.
+        return (0, 1) if label == 0 or value == 1 else (1, 0)
     return None if label is None or value is None else (label, value)
 
 

@@ -16,10 +16,12 @@ def read_vector(table: Table, name: str, labels: Sequence[Hashable]) -> dict[Any
     """Return the value of each label, or None if the file is no such vector."""
     sample, file = [fields for _, fields in table.sample()], table.source.name
     # R calls a vector x. It gives each row the entry's name, or else its number from 1.
-    from_r = sample[:1] in ([["", "x"]], [["x"]]) or re.match(r'"".".*"\n', table.source.head)
+    first = [cell.lower() for fields in sample[:1] for cell in fields]
+    from_r = first in (["", "x"], ["x"]) or re.match(r'"".".*"\n', table.source.head)
     # Between spaces, the words of a title are no sign of further columns.
-    widths = {len(fields) for fields in sample[bool(from_r) or table.separator == SPACE :]}
-    if widths != {1} and not (from_r and widths == {2}) and list(map(len, sample)) != [1]:
+    untitled = sample[table.separator == SPACE :] or sample
+    single = set(map(len, untitled)) == {1} and not any(row[0][-1:] in ",;" for row in sample)
+    if not single and not (from_r and set(map(len, sample[1:])) == {2}):
         return None
     (_, header), *_ = rows = list(table.rows())
     if not is_numeral(header[-1]):
@@ -27,7 +29,7 @@ def read_vector(table: Table, name: str, labels: Sequence[Hashable]) -> dict[Any
     for line, fields in (row for row in rows if len(row[1]) != len(rows[0][1])):
         raise InputError(f"line {line}, {quote(' '.join(fields))}, is not as wide as the others")
     keys: Sequence[Hashable] = [fields[0] for _, fields in rows if fields[1:]]
-    if keys and header[-1] != "x" and len(keys) != len(labels):
+    if keys and first[-1] != "x" and len(keys) != len(labels):
         return None
     numbered = all(key == str(k) for key, k in zip(keys, itertools.count(1)))
     if numbered and len(rows) != len(labels):

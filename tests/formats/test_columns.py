@@ -181,10 +181,12 @@ def test_each_choice_that_a_refusal_shows_is_accepted(read, text):
         ("p edge 2 1\ne 1 2 5\n", {"weight": "J"}, "can only be none"),
         ("1 2 {'weight': 5}\n", {"weight": "J"}, "no edge attribute 'J'"),
         ("MARKOV\n1\n2\n0\n", {"kind": sq.Network, "weight": None}, "are for graphs"),
+        ("id,u,v\n7,1,2\n8,2,3\nTotal,3,5\n", {}, "a total"),
+        ("(1),2\n0,(1)\n", {"kind": sq.Quadratic}, "line 1: the entry"),
         ("1 2 3\n2 3 4\n", {"kind": sq.Hypergraph}, "could be hyperedges"),
     ],
 )
-def test_a_choice_is_never_dropped_in_silence(read, text, options, cause):
+def test_nothing_that_matters_is_dropped_in_silence(read, text, options, cause):
     with pytest.raises(sq.InputError, match=cause):
         read(text, **options)
 
@@ -245,6 +247,7 @@ def test_a_model_keeps_its_own_options_of_these_names(save, count, monkeypatch):
     [
         ("% sym unweighted\n% 2 5 5\n1 2\n2 4\n", [1, 2, 3, 4, 5]),
         ("% asym positive\n% 3 4 4\n1\t2\t1\t9\n2\t1\t1\t9\n2\t4\t1\t8\n", [1, 2, 3, 4]),
+        ("% SYM UNWEIGHTED\tx\n% 2 4 4\tchecked\n1 2\n2 4\n", [1, 2, 3, 4]),
         ("% sym unweighted\n% 2\n1 2\n2 4\n", [1, 2, 4]),
         ("# Nodes: 4 Edges: 2\n0 1\n1 3\n", [0, 1, 2, 3]),
         ("# 4 vertices, 2 edges\n1,2\n2,4\n", [1, 2, 3, 4]),
@@ -263,6 +266,7 @@ def test_declared_vertices_count(read, text, labels):
     ("text", "cause"),
     [
         ("% sym unweighted\n% 3 4 4\n1 2\n2 4\n", "cut off"),
+        ("% sym unweighted\n% 4 4 4\n1 2\n3 4\n", "cut off"),
         ("% sym unweighted\n% 1 4 4\n1 2\n2 4\n", "edges were added"),
         ("% sym unweighted\n% 2 4 4\n1 2\n2 5\n", "declares 4 vertices"),
         ("% sym unweighted\n% 1 40000000 40000000\n1 2\n", "beyond the limit"),

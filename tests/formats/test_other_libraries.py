@@ -219,6 +219,8 @@ def test_names_from_r_are_labels(save):
         R_CSV: "3 numbers without labels for 4",
         "0\n1\n2\n3\n4\n": "5 numbers",
         "vertex,field\n0,\n1,\n2,\n3,\n": "expected a label",
+        '"","x"\n"1",\n"2",\n"3",\n"4",\n': "expected a label",
+        ",x\n1,\n2,\n3,\n4,\n": "expected a label",
         "1\nNA\n2\n3\n": "line 2",
         '"","x"\n"0",1\n"0",2\n': "twice",
     }.items():
