@@ -120,5 +120,19 @@ def test_ends_that_cross_are_exchanged_and_by_far_blame_the_sampler():
 
     reach = math.log(2 / 0.0495) / 64
     assert interval(0.77) == pytest.approx((reach, 0.77 - reach))
-    with pytest.raises(SamplerError, match=r"not exact.*below 0\.39.*above 0\.399"):
+    with pytest.raises(SamplerError, match=r"not exact.*below 0\.3906.*above 0\.399"):
         interval(0.79)
+
+
+@pytest.mark.parametrize("steps", range(1, 5))
+def test_a_search_that_is_cut_short_returns_only_what_it_has_checked(steps, monkeypatch):
+    monkeypatch.setattr("subquad_core.reductions.sandwich.bracket._NEWTON_STEPS", steps)
+    end = End(np.zeros(3), np.full(3, -1.0))
+    for threshold in end.wealth(0.0) + np.array([-0.5, 0.01, 0.5, 5]):
+        bound = end.bound(threshold)
+        assert bound == -math.inf if steps == 1 and threshold > 0.95 else bound > -math.inf
+        assert end.wealth(bound) >= threshold
+
+
+def test_terms_have_no_allowance_unless_given_one():
+    assert terms(np.ones(1), np.ones(1), Bet())[0] == pytest.approx(1)

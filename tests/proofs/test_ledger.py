@@ -87,3 +87,8 @@ def test_crossed_ends_are_exchanged_and_an_exact_point_keeps_its_rounding():
     alone = ledger_of(exactly(2.0, "a", 0.25)).best(0.1)
     assert alone.log_z_lower <= 1.75 and alone.log_z_upper >= 2.25
     assert alone.guarantee == "deterministic"
+
+
+def test_the_estimate_is_that_of_the_narrowest_interval():
+    wide = bounds("a", 4, 9, 4.5), bounds("b", 0, 6, 5.5)
+    assert ledger_of(*wide, bounds("c", 3, 7, 5)).best(0.1).log_z == 5
