@@ -130,13 +130,16 @@ class OnePhase:
         return (1e-4, 1) if not vertex or spins[0] else (1, 1e-4)
 
 
-def test_a_sandwich_that_loses_its_first_bet(watch):
-    model = sq.model("ising", "cycle:4", coupling=2.5)
-    result = count(model, method=sq.Sandwich(ClusterChain(), OnePhase()), eps=0.3)
-    assert result.log_z_lower < sq.count(model).log_z < result.log_z_upper
-    attempts = [share for share, _ in watch.shares.values() if share > DELTA / 50]
-    assert attempts == pytest.approx([0.9 * DELTA, 0.04 * DELTA])
-    watch.check(streams=4, shares=4)
+def test_a_sandwich_keeps_its_first_share_if_the_first_pair_warns_it_and_else_pays_anew(watch):
+    model, attempts = sq.model("ising", "cycle:4", coupling=2.5), set()
+    for seed in range(6):
+        watch.shares.clear()
+        result = count(model, method=sq.Sandwich(ClusterChain(), OnePhase()), eps=0.3, rng=seed)
+        assert result.log_z_lower < sq.count(model).log_z < result.log_z_upper
+        shares = (round(share / DELTA, 9) for share, _ in watch.shares.values())
+        attempts.add(tuple(share for share in shares if share > 0.02))
+        watch.check(streams=4, shares=3)
+    assert attempts == {(0.9,), (0.9, 0.04)}
 
 
 def test_a_sandwich_that_tries_many_guides(watch):
@@ -266,7 +269,7 @@ def coins(kind=sq.TwoSpinModel, log_scale=0.0):
         (coins, None, 0.0),
         (lambda: coins(log_scale=2.0**32), None, 2 * 2.0**-8),
         (lambda: coins(Rounded), None, 0.004),
-        (coins, Dear(), 2.0**-44 * (16 * 4 + 256) * 1e8),
+        (coins, Dear(), 2.0**-44 * (16 * 3 + 256) * 1e8),
     ],
     ids=["threshold", "rounding", "simplification", "slack"],
 )
@@ -274,8 +277,8 @@ def test_each_allowance_reaches_the_interval(watch, model, chain, allowance):
     model, lanes = model(), []
     watch.spy(bracket.Bracket, "add", lambda _, guided, perfect, bets: lanes.append(len(guided)))
     result = count(model, method=sq.Sandwich(chain))
-    truth, reach = model.log_scale + 8 * math.log(2), math.log(2 / (0.99 * 0.9 * DELTA)) / 64
-    assert lanes == [64]
+    truth, reach = model.log_scale + 8 * math.log(2), math.log(2 / (0.99 * 0.9 * DELTA)) / 63
+    assert lanes == [63]
     for distance in truth - result.log_z_lower, result.log_z_upper - truth:
         assert reach + allowance <= distance <= reach + 1.2 * allowance + 1e-6
 
@@ -303,3 +306,19 @@ def test_no_bet_sees_the_lanes_that_settle_it(monkeypatch):
 
     before, after = bets_with(0.0), bets_with(0.5)
     assert before[:3] == after[:3] and before[2][0][0].stake and before[3] != after[3]
+
+
+def test_only_the_pair_without_a_stake_can_call_off_a_first_bet(watch, monkeypatch):
+    run_blocks, settled = counting.run_blocks, []
+    watch.spy(bracket.Bracket, "add", lambda _, x, y, bets: settled.append((x.min(), bets)))
+    for lane in 0, 1, 63:
+
+        def blocks(*given, lane=lane):
+            for number, (log_w, leak) in enumerate(run_blocks(*given)):
+                yield log_w - 50 * (number == 1 and not settled) * (np.arange(64) == lane), leak
+
+        settled.clear()
+        monkeypatch.setattr(counting, "run_blocks", blocks)
+        count(coins(), method="sandwich", eps=0.2)
+        least, bets = settled[0 if lane else 2]  # Without a bet, two previews come first.
+        assert (least < 0, bets[0].stake) == (lane > 0, lane > 0)

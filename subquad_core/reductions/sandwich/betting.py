@@ -13,6 +13,7 @@ import numpy as np
 from subquad_core.arrays import LANES, Reals
 from subquad_core.reductions.sandwich.bracket import Bet, terms
 
+NO_BETS = Bet(0.0), Bet(0.0)
 _MEMORY = 4096
 """The pairs that are kept. More would cost time, and hardly better the bets."""
 _LEVELS = 0.0, 1.0, 2.0, math.inf
@@ -101,7 +102,7 @@ class Evidence:
     def bets(self, eps: float) -> tuple[Bet, Bet]:
         """Return the bets for the next round, on the lower and on the upper end."""
         if math.isnan(log_z := self.estimate):
-            return Bet(0.0), Bet(0.0)
+            return NO_BETS
         x, y = self.guided - log_z, self.perfect - log_z
         lower, upper = _best_bet(x, y, eps), _best_bet(-y, -x, eps)
         return Bet(lower.stake, lower.level + log_z), Bet(upper.stake, upper.level - log_z)

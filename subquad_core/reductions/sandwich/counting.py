@@ -13,7 +13,7 @@ from subquad_core.hooks.solvers import Forecast, Question, Turns
 from subquad_core.models.model import Model, Simplified
 from subquad_core.protocols import Guide
 from subquad_core.reductions.hidden import generators
-from subquad_core.reductions.sandwich.betting import hedged_blocks, plain_blocks
+from subquad_core.reductions.sandwich.betting import NO_BETS, hedged_blocks, plain_blocks
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
 from subquad_core.reductions.sandwich.bracket import ROUNDING, Bet, Bracket
 from subquad_core.reductions.sandwich.scoring import Scorer, pinned_lanes
@@ -23,9 +23,9 @@ from subquad_core.reductions.sandwich.weighing import log_ratios, weighing_steps
 
 _AIM = 0.998
 """The share of eps that bets aim at, since `placed` wants a little to spare."""
-_GAMBLE = 4
-"""A count's first bet may be the default one on an untried guide, if that should end it within
-this many blocks. Otherwise a guide's first block only sets the stakes."""
+_GAMBLE, _ALARM = 4, 5.0
+"""An untried guide gets the default bet if that should end the count within this many blocks,
+unless its first pair is this many deviations apart. Else its first block only sets the stakes."""
 _GROWTH, _ROUND_SECONDS, _ROUND_SHARE = 3, 1.0, 1 / 8
 """A round has at most this multiple of its guide's lanes so far, which set its bets. To keep the
 interval moving, it takes at most these seconds, or this share of the time so far."""
@@ -147,18 +147,14 @@ class Count:
     def _round(self, rung: Rung, divergence: float, blocks: int) -> None:
         """Fix the bets, and then draw the lanes."""
         question, source, evidence = self._question, self._source, rung.evidence
-        if evidence.pairs:
+        if tried := evidence.pairs > 0:
             bets, blocks = evidence.bets(self._eps), min(blocks, _GROWTH * evidence.pairs // LANES)
-        elif (
-            source
-            and not self._bracket
-            and int(self._blocks(divergence)[0]) <= min(blocks, _GAMBLE)
-        ):
+        elif source and int(self._blocks(divergence)[0]) <= min(blocks, _GAMBLE):
             bets = Bet(), Bet()
         else:
-            bets, blocks = (Bet(0.0), Bet(0.0)), 1
-        if any(bet.stake for bet in bets) and self._fresh < self._owed:
-            # After a lost gamble it is cheaper to pay for a new bracket than to win the loss back.
+            bets, blocks = NO_BETS, 1
+        if bets != NO_BETS and self._fresh < self._owed:
+            # After a heavy loss it is cheaper to pay for a new bracket than to win the loss back.
             self._bracket, self._leak = self._new_bracket(question.share()), 0.0
         compiled = rung.scorer.compiled and (source is None or source.compiled)
         portable = (source is None or source.portable) and not generators(self._guide)
@@ -169,14 +165,19 @@ class Count:
         )
         if source is None:
             return self._preview(lanes[0], None, compiled)
-        perfect, guided, first = np.hstack(lanes[::2]), np.hstack(lanes[1::2]), not evidence.pairs
+        perfect, guided = np.hstack(lanes[::2]), np.hstack(lanes[1::2])
         evidence.add(guided, perfect)
-        if first and not bets[0].stake:
+        # A guide's first pair is a round of its own, with no stake. It may call off the others'.
+        if not (
+            tried or abs(perfect[0] - guided[0]) < _ALARM * math.sqrt(4 * divergence + self._eps**2)
+        ):
+            bets = NO_BETS
+        if not (tried or bets[0].stake):
             self._preview(guided, perfect, compiled, evidence.estimate, sum(leaks))
         if bracket := self._bracket:
             self._leak += sum(leaks)
             check_leak(self._leak, bracket.delta)
-            bracket.add(guided, perfect, bets)
+            bracket.add(guided[not tried :], perfect[not tried :], bets)
             self._record(bracket, evidence.estimate, compiled)
             # Something is always owed: the estimate may sit off the middle of the interval.
             self._owed = max(bracket.owed(evidence.estimate, self._eps), self._eps)
