@@ -149,7 +149,7 @@ class Tuner:
             for lowest, entry in _ENTRIES.items()
         ]
 
-    def _divergences(self, ladders: Array, steps: Reals, ratings: Reals) -> Reals:
+    def _divergences(self, ladders: Any, steps: Any, ratings: Any) -> Reals:
         """Correct some ratings, each by what was seen on the ladder with its number."""
         factors, faults = np.transpose([ladder.correction() for ladder in self._ladders])
         hope = np.nan_to_num(np.fmin.reduce(faults)) / 2 / steps**_FADING
@@ -200,10 +200,11 @@ class Tuner:
             least, ladder = min(known, outlooks.min()), self._ladders[outlooks.argmin()]
             cheap = (
                 other
-                for other in self._ladders
+                for k, other in enumerate(self._ladders)
                 if other.guide and other.rungs
                 if other.rungs[-1].steps * len(self._positions) < _SPARE * least * self._free
-                if cost(other.rungs[-2:][0].steps, 0.0) <= least
+                for steps in [other.rungs[-2:][0].steps]
+                if cost(steps, self._divergences(k, steps, 0.0)) <= least
             )
             if not (chosen := next(cheap, least < WORTHWHILE * known and ladder)):
                 return
