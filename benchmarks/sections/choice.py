@@ -81,8 +81,8 @@ def _instances(n: int) -> dict[str, Callable[[], Build]]:
         "bipartite-hardcore 1e9, degree 6": lambda: _on(
             "bipartite-hardcore", expander(), fugacity=1e9
         ),
-        "bipartite-hardcore 300, degree 6": lambda: _on(
-            "bipartite-hardcore", expander(), fugacity=300
+        "bipartite-hardcore 1000, degree 6": lambda: _on(
+            "bipartite-hardcore", expander(), fugacity=1000
         ),
         "hypergraph, edges of 30": lambda: hypergraph(30),
         "hypergraph, edges of 4": lambda: hypergraph(4),

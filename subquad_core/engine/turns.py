@@ -21,8 +21,8 @@ PATIENCE = 120.0
 _LEEWAY = 2.0
 """Forecasts are rough. One must pass the time left by this factor to be given up, and a method
 without a proof must be this much faster to be preferred."""
-_PILOT_SHARE, _LATER = 1 / 5, 3
-"""Pilots go on only while they have cost less than this share of what the best method needs. The
+_PILOT_SHARE, _LATER = 1 / 7, 3
+"""Pilots go on only while all but the best method have cost under this share of what it needs. The
 k-th later one gets 1/(3k) as much time as the first, so that together they get no more."""
 _START, _START_EACH = 0.01, 2e-6
 """Seconds of a method's first turn, and for each vertex and edge. It is also the head start that
@@ -63,15 +63,17 @@ class Scheduler:
     def _best_of(self, runners: list[Runner]) -> Runner | None:
         """Return the method that needs least, unless a pilot is cheap beside that."""
         ready = {r: r.needs * _LEEWAY ** (not r.proves) for r in runners if r.forecast}
-        spare = _PILOT_SHARE * min(ready.values(), default=math.inf)
-        spare -= sum(runner.spent for runner in runners if not runner.forecast)
+        best = min(ready, key=ready.__getitem__, default=None)
+        spare = _PILOT_SHARE * ready[best] if best else math.inf
+        spare -= sum(runner.spent for runner in self.runners if runner is not best)
         applicable = [r for r in self.runners if not isinstance(r.failure, Unsupported)]
-        ranks = {
-            runner: (runner.spent + ahead * self.start) * max(_LATER * ahead, 1)
+        pilots = {
+            runner: price * max(_LATER * ahead, 1)
             for ahead, runner in enumerate(applicable)
-            if runner in runners and not runner.forecast and ahead * self.start <= spare
-        } or ready
-        return min(ranks, key=ranks.__getitem__, default=None)
+            if runner in runners and not runner.forecast
+            if (price := runner.spent + ahead * self.start) <= spare
+        }
+        return min(pilots, key=pilots.__getitem__, default=best)
 
     def leader(self) -> Runner | None:
         """Return who should work on the answer. Without a proof, only if no proof is near."""

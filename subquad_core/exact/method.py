@@ -23,6 +23,8 @@ _SECONDS_PER_VERTEX = 2e-6
 """About what the cheapest sampling costs, so that many small components are still worth it."""
 _SEARCH = 3e-7
 """Seconds for each vertex and edge, to seek an order or to lay out the tables for one."""
+_ENTRY = 1e-9
+"""The least seconds for an entry of a table. Tables that would take too long are not even built."""
 _SPINS = 50_000_000
 """The spins of one batch of samples."""
 
@@ -69,8 +71,9 @@ def _best_way(question: Question, seconds: float) -> _Way:
     forms = [] if (own := question._once("tables", model.tables)) is None else [(own, model.pinned)]
     if (clauses := model.clauses()) is not None:
         sizes = np.diff(clauses.indptr)
-        lengths = [] if forms else [LONG]
-        lengths += [SHORT] if ((sizes > SHORT) & (sizes <= LONG)).any() else []
+        middling = sizes[(sizes > SHORT) & (sizes <= LONG)]
+        lengths = [LONG] * (not forms and bool((2.0**middling).sum() * _ENTRY < seconds))
+        lengths += [SHORT] * bool(len(middling))
         forms += [split(clauses, model.pinned, longest) for longest in lengths]
     failure: Exception = Unsupported(
         f"exact needs small tables of weights, and this {model.name} has none"
