@@ -27,9 +27,9 @@ _CHAIN_STEPS = 1e9
 _LEG, _STEP, _FEW = 1.25, 0.03, 1e-3
 """A chain is looked at each time that its sweeps have grown by this factor. If looking is cheap,
 then by this far smaller share, once only this share of the spins is unknown."""
-_LAST, _RISK = 32, 0.01
+_LAST, _RISK, _FURTHEST = 32, 0.01, 0.7
 """With this many unknown spins left, half the lanes have come together. The first start from the
-past is where their decay should leave this chance of any."""
+past is where their decay should leave this chance of any, if that adds less than this share."""
 _STALLED, _WARM = 0.96, 12
 """It has stalled if this share of the unknown spins outlasts the later half of so many sweeps."""
 _PATIENCE = 32
@@ -84,7 +84,8 @@ class _Trial:
         if left * spins > _LAST or not earlier:
             return None
         rate = math.log(earlier[-1][1] / left) / (self.sweeps - earlier[-1][0])
-        return self.sweeps + math.ceil(math.log(left * spins / _RISK) / rate)
+        more = math.ceil(math.log(left * spins / _RISK) / rate)
+        return self.sweeps + more if more < _FURTHEST * self.sweeps else None
 
 
 class Search:
