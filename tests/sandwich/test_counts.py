@@ -322,3 +322,13 @@ def test_bounds_pass_through_solved_components_and_mixtures():
             sq.count(whole, eps=1e-3, progress=progress, rng=1)
         assert holds(caught.value.result, truth + shift)
         assert caught.value.result.log_z_lower > truth + shift - 400
+
+
+def test_a_guide_that_is_not_rated_yet_still_gives_bounds(monkeypatch):
+    monkeypatch.setattr("subquad_core.reductions.sandwich.tuning._Ladder.rate", lambda *_: None)
+    monkeypatch.setattr(turns, "_CONSOLATION", 0.1)
+    model = sq.model("hardcore", "torus:5x5")
+    with pytest.raises(sq.OutOfReach) as caught:
+        sq.count(model, method="sandwich", eps=1e-9, rng=1)
+    result = caught.value.result
+    assert holds(result, math.log(25531)) and result.log_z_upper - result.log_z_lower < 3

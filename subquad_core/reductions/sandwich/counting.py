@@ -149,7 +149,7 @@ class Count:
         question, source, evidence = self._question, self._source, rung.evidence
         if tried := evidence.pairs > 0:
             bets, blocks = evidence.bets(self._eps), min(blocks, _GROWTH * evidence.pairs // LANES)
-        elif source and int(self._blocks(divergence)[0]) <= min(blocks, _GAMBLE):
+        elif source and np.floor(self._blocks(divergence)[0]) <= min(blocks, _GAMBLE):
             bets = Bet(), Bet()
         else:
             bets, blocks = NO_BETS, 1
