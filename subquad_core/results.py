@@ -20,7 +20,7 @@ def json_fields(record: Any) -> dict[str, Any]:
     def finite(_record: object, _field: object, value: object) -> object:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return attrs.asdict(record, value_serializer=finite)
+    return attrs.asdict(record, filter=lambda a, _: a.name[0] != "_", value_serializer=finite)
 
 
 @attrs.frozen(kw_only=True)
@@ -37,6 +37,9 @@ class Result:
     guarantee
         ``"exact"``; ``"deterministic"`` if the interval always holds; ``"probabilistic"`` if it
         is proved to fail with probability at most `delta`; else ``"empirical"``.
+    proved_lower, proved_upper
+        The best proved bounds on ln Z, also when the interval is ``"empirical"``. They fail with
+        probability at most `delta`, and either may be infinite.
     in_regime
         Whether a running-time theorem of the paper covers the instance.
     converged
@@ -83,9 +86,17 @@ class Result:
     work: int = 0
     assumption: str | None = None
     rounding: float = 0.0
+    proved_lower: float = attrs.field(init=False)
+    proved_upper: float = attrs.field(init=False)
+    _proved: tuple[float, float] = attrs.field(default=(-math.inf, math.inf), repr=False)
+    """What is proved beside an empirical interval."""
 
     def __attrs_post_init__(self) -> None:
+        own = self.log_z_lower - self.rounding, self.log_z_upper + self.rounding
+        lower, upper = self._proved if self.guarantee == "empirical" else own
         object.__setattr__(self, "log10_z", self.log_z / math.log(10))
+        object.__setattr__(self, "proved_lower", lower)
+        object.__setattr__(self, "proved_upper", upper)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON data, with None for infinities."""
@@ -157,8 +168,10 @@ def shifted(result: Result, constant: float, rounding: float = 0.0) -> Result:
     rounding += last_bits(constant) + max(map(last_bits, (result.log_z_lower, result.log_z_upper)))
     exact = result.guarantee == "exact"
     widening = 0.0 if exact else rounding
+    room = rounding + last_bits(*result._proved)
     return attrs.evolve(
         result,
+        proved=(result._proved[0] + constant - room, result._proved[1] + constant + room),
         log_z=result.log_z + constant,
         log_z_lower=result.log_z_lower + constant - widening,
         log_z_upper=result.log_z_upper + constant + widening,

@@ -47,6 +47,12 @@ def _assumes(assumption: str | None) -> list[tuple[str, str]]:
     return [("assumes", assumption)] if assumption else []
 
 
+def _interval(lower: float, upper: float, digits: int) -> str:
+    """Round outwards, so that the printed interval holds whenever the computed one does."""
+    low, high = np.floor(lower * 10**digits) / 10**digits, np.ceil(upper * 10**digits) / 10**digits
+    return f"[{low:.{digits}f}, {high:.{digits}f}]"
+
+
 def result_text(result: Result, model: Model) -> str:
     """Describe a count, with no more digits than its interval supports."""
     width = result.log_z_upper - result.log_z_lower
@@ -68,11 +74,11 @@ def result_text(result: Result, model: Model) -> str:
         ("ln Z", f"{result.log_z:.{digits}f}" if estimated else "no estimate, only bounds"),
     ]
     if result.guarantee != "exact":
-        # Rounded outwards, so that the printed interval holds whenever the computed one does.
-        low = np.floor(result.log_z_lower * 10**digits) / 10**digits
-        high = np.ceil(result.log_z_upper * 10**digits) / 10**digits
         late = "" if result.converged else f"  (wider than eps = {result.eps:g} allows)"
-        rows.append(("interval", f"[{low:.{digits}f}, {high:.{digits}f}]{late}"))
+        rows.append(("interval", _interval(result.log_z_lower, result.log_z_upper, digits) + late))
+    proved = result.proved_lower, result.proved_upper
+    if result.guarantee == "empirical" and any(map(math.isfinite, proved)):
+        rows.append(("proved", _interval(*proved, digits)))
     how = [result.method, *([f"sampler {result.sampler}"] if result.sampler else [])]
     how += ["compiled" if result.compiled else "in Python", _regime(result.in_regime)]
     if (whole := whole_count(result, model)) is not None or estimated:

@@ -131,6 +131,10 @@ class Chooser:
         leader = schedule.leader() or next(runner for runner in self._runners if runner.started)
         return self._outline(leader, Forecast(leader.needs, math.inf), reason)
 
+    def _bounds(self) -> Result | None:
+        self._ledger.record(crude_bounds(self.request.model))
+        return self._ledger.best(self.request.eps)
+
     @contextlib.contextmanager
     def _ending(self) -> Iterator[None]:
         """Give a failure the best proved bounds, and a timeout what the pilots had found."""
@@ -140,9 +144,7 @@ class Chooser:
             if type(error) is OutOfTime:
                 error.args = (f"{error}.{self._excuses()}",)
             if self.request.query == "count" and self.request.model.proved:
-                self._ledger.record(crude_bounds(self.request.model))
-                best = self._ledger.best(self.request.eps)
-                error.result = best and attrs.evolve(best, converged=False)
+                error.result = (best := self._bounds()) and attrs.evolve(best, converged=False)
             raise
         finally:
             for runner in self._runners:
@@ -164,6 +166,9 @@ class Chooser:
     def run(self) -> Result:
         """Return the count."""
         result: Result = self.answer()[1]
+        if result.guarantee == "empirical" and self.request.model.proved:
+            if best := self._bounds():
+                result = attrs.evolve(result, proved=(best.log_z_lower, best.log_z_upper))
         return attrs.evolve(result, guarantee=self._labelled(result.guarantee))
 
 

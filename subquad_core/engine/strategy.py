@@ -73,7 +73,9 @@ class Mix:
 
     def run(self) -> Result:
         low, high = self.mixture.error
-        addends = [np.full(3, self.mixture.log_constant), np.array([(low + high) / 2, low, high])]
+        # Each addend holds an estimate, an interval, and the bounds that are proved.
+        errors_of_mixture = np.array([(low + high) / 2, low, high, low, high])
+        addends = [np.full(5, self.mixture.log_constant), errors_of_mixture]
         results, rounding, failure = [], self.mixture.rounding, None
         for group, parts in zip(self.mixture.groups, self.parts, strict=True):
             terms, errors = [], []
@@ -85,21 +87,25 @@ class Mix:
                         raise
                     failure, result = failure or error, error.result
                 results.append(result)
-                logs = np.array([result.log_z, result.log_z_lower, result.log_z_upper])
+                ends = result.log_z_lower, result.log_z_upper
+                proved = result._proved if result.guarantee == "empirical" else ends
+                logs = np.array([result.log_z, *ends, *proved])
                 terms.append(log_weight + logs)
                 errors.append(result.rounding + allowance(_largest(log_weight) + _largest(logs), 0))
             with np.errstate(invalid="ignore"):
                 addends.append(np.logaddexp.reduce(terms))
             # A term below e^-800 of the sum, even with its error, cannot pass that error on.
-            felt = np.array(terms)[:, 2] + errors >= addends[-1][1] - 800
+            felt = np.array(terms)[:, 2::2].max(axis=1) + errors >= addends[-1][1::2].min() - 800
             rounding += np.max(errors, where=felt, initial=0)
             rounding += 2.0**-50 * len(terms) * (1 + _largest(addends[-1]))
         rounding = float(rounding + allowance(2 * sum(map(_largest, addends)), 0))
         idle = exactly(0.0, self._method)
         worst = max(results, key=lambda r: STRONGEST_FIRST.index(r.guarantee), default=idle)
         worst = attrs.evolve(worst, guarantee=self._guarantee([worst.guarantee]))
-        estimate, lower, upper = map(careful_sum, np.transpose(addends))
-        total = placed(attrs.evolve(worst, rounding=0.0), estimate, lower, upper, self.request.eps)
+        estimate, lower, upper, least, most = map(careful_sum, np.transpose(addends))
+        proved = (least, most) if self.mixture.proved else (-np.inf, np.inf)
+        worst = attrs.evolve(worst, rounding=0.0, proved=proved)
+        total = placed(worst, estimate, lower, upper, self.request.eps)
         if failure is not None:
             wide = attrs.evolve(shifted(total, 0.0, rounding), converged=False)
             failure.result = wide if self.mixture.proved else None
