@@ -25,6 +25,7 @@ from subquad_core.models.tables import Clauses, Tables
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.protocols import (
     AbstractSampler,
+    AnnealingPath,
     Batch,
     BoundingChain,
     Coins,
@@ -65,6 +66,7 @@ __all__ = [
     "FREE",
     "AbstractSampler",
     "Aggregate",
+    "AnnealingPath",
     "Average",
     "Batch",
     "Batcher",

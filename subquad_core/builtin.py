@@ -9,6 +9,7 @@ from subquad_core.hooks.specs import MethodSpec, SamplerSpec
 from subquad_core.models.model import Model
 from subquad_core.reductions import (
     aggregate,
+    anneal,
     automaton,
     flower,
     plain,
@@ -22,10 +23,8 @@ from subquad_core.reductions.sandwich.chains.forms import SiteChain
 
 @hookimpl
 def subquad_methods() -> Iterable[MethodSpec]:
-    return [
-        m.SPEC
-        for m in (exact, sandwich, flower, weitz, aggregate, automaton, plain, roulette, sequential)
-    ]
+    estimators = flower, weitz, aggregate, automaton, plain, roulette
+    return [m.SPEC for m in (exact, sandwich, anneal, *estimators, sequential)]
 
 
 @hookimpl

@@ -138,6 +138,37 @@ class Guide(Protocol):
         """Return a weight for each spin. `spins` has the pins and earlier spins, else FREE."""
 
 
+@runtime_checkable
+class AnnealingPath(Protocol):
+    """Weights w_t that lead from an easy model at the point t = 0 to the model's own at t = 1.
+
+    A *move* takes a configuration from a point a to a point b by a random step, and has a *gain*
+    G. The move from b back to a must undo it, with the gain 1/G:
+
+        w_a(x) x (the chance of the step from x to y) x G = w_b(y) x (the chance of its reverse).
+
+    A sweep that keeps the law at a, followed by the gain w_b/w_a, is such a move. Its reverse takes
+    the gain first, and then sweeps in the opposite order.
+    """
+
+    @property
+    def starts(self) -> Sequence[float]:
+        """The points from which to try a guide. They ascend from 0, and stay below 1."""
+
+    def model_at(self, point: float, /) -> Any:
+        """Return a model with the weights at a start, and with the same vertices and pins."""
+
+    def walk(self, spins: Any, points: Any, key: int, /) -> tuple[Any, int]:
+        """Move some lanes through points that ascend or descend, in place.
+
+        `spins` has a row of 64 bytes for each vertex. Return the log of the product of each lane's
+        gains, and the work, in steps of about 10 ns. All randomness must be a function of `key`.
+        """
+
+    def rounding(self, moves: int, /) -> float:
+        """Bound the error of a walk's log gain, plus what rounding may add to its log chance."""
+
+
 @attrs.frozen
 class Tally:
     """How many runs of a batch gave each spin.

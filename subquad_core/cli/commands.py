@@ -129,6 +129,7 @@ def plan(instance: Instance, output: str | None, json: bool, **rest: Any) -> Non
 
 @_query(
     *_accuracy(0.01, "each probability"),
+    _PROOF,
     _option("--vertex", multiple=True, metavar="LABEL", help="Only this vertex; may be repeated."),
     _SCHEDULER,
     _option("--uai", is_flag=True, help="Write UAI's MAR."),
@@ -187,7 +188,7 @@ def sample(
         _note_assumption(drawn.assumption)
 
 
-@_query(*_accuracy(0.01, "each mean, per vertex")[:3], _ONLY, _SCHEDULER)
+@_query(*_accuracy(0.01, "each mean, per vertex")[:3], _PROOF, _ONLY, _SCHEDULER)
 def observe(
     instance: Instance,
     scheduler: str | None,
@@ -266,10 +267,8 @@ def sweep(
     """Estimate ln Z per vertex, or observables, over a range of one parameter."""
     rest = {name: value for name, value in rest.items() if name != "eps" or value is not None}
     if observe:
-        if rest.pop("require_proof") or rest.pop("split") != "rounded":
-            raise click.UsageError(
-                "--observe excludes --require-proof and --split; each observable has its own label."
-            )
+        if rest.pop("split") != "rounded":
+            raise click.UsageError("--observe excludes --split.")
         rest |= {"observe": True, "only": only or None}
     elif only:
         raise click.UsageError("--only needs --observe.")

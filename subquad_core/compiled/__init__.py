@@ -17,7 +17,7 @@ A sampler for vertices that do not interact, with one probability each:
 from subquad_core.arrays import FREE
 from subquad_core.compiled.coins import choose, choose_uniform, flip
 from subquad_core.compiled.jit import inline, kernel, outline
-from subquad_core.compiled.lanes import least, load, race, random_word, store, where
+from subquad_core.compiled.lanes import least, load, lowest_bit, race, random_word, store, where
 from subquad_core.compiled.machine import REMOVED, Machine, pinning, prefetch, reserve, stage, tick
 from subquad_core.compiled.samplers import CompiledAbstract, CompiledSampler
 from subquad_core.compiled.tables import (
@@ -50,6 +50,7 @@ __all__ = [
     "least",
     "load",
     "long_table",
+    "lowest_bit",
     "outline",
     "pinning",
     "prefetch",

@@ -54,12 +54,14 @@ def _repeat(builder: Any, value: Any) -> Any:
 
 
 def _as(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
-    """Convert a number, or lanes of lower precision."""
+    """Convert a number, or lanes of another type, to floats."""
     if not isinstance(given, Lanes):
         return _repeat(builder, context.cast(builder, value, given, wanted.dtype))
     if given == wanted:
         return value
     convert = builder.fpext if wanted.dtype == types.float64 else builder.fptrunc
+    if isinstance(given.dtype, types.Integer):
+        convert = builder.sitofp if given.dtype.signed else builder.uitofp
     return convert(value, context.get_value_type(wanted))
 
 
@@ -168,6 +170,20 @@ def _converter(dtype: Any) -> Any:
     return intrinsic(convert)
 
 
+def _fused(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    """Return left x right + addend, in one instruction and one rounding if the machine can."""
+    kind = _common(left, right, addend)
+    assert kind is not None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c = (
+            _as(context, builder, *x, kind) for x in zip(arguments, signature.args, strict=True)
+        )
+        return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+    return kind(left, right, addend), generate
+
+
 def _mixed(builder: Any, word: Any) -> Any:
     """Apply SplitMix64's finaliser to a word, or to a vector of them."""
     for shift, factor in _MIXERS:
@@ -216,7 +232,7 @@ def _counter(name: str) -> Any:
 
 
 load, store, where = intrinsic(_load), intrinsic(_store), intrinsic(_where)
-random_word, uniforms = intrinsic(_random_word), intrinsic(_uniforms)
+random_word, uniforms, fused = intrinsic(_random_word), intrinsic(_uniforms), intrinsic(_fused)
 singles, doubles = _converter(types.float32), _converter(types.float64)
 count_bits, lowest_bit = _counter("ctpop"), _counter("cttz")
 

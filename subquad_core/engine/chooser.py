@@ -43,8 +43,6 @@ class Chooser:
         self.request, self._session, self._named = request, session, request.named()
         specs = [self._named] if self._named else request.automatic()
         if self._named and self._named.guarantee == "empirical" and request.query == "count":
-            if request.require_proof:
-                raise Unsupported(f"a proof was required, but {self._named.name} gives none")
             specs += [spec for spec in request.automatic() if spec.anytime]
         self._ledger, self._runners = Ledger(request.delta), list[Runner]()
         asked = request.query, request.model, request.eps, subject
@@ -54,6 +52,8 @@ class Chooser:
             own = attrs.evolve(question, method=spec.name, guarantee=spec.guarantee)
             own.rivals |= bystander
             self._runners.append(Runner(spec, request, own, bystander))
+        if self._named:
+            self._runners[0].require(self._named.guarantee)
         self.schedule = Scheduler(request, session, self._runners)
 
     def _give(self, runner: Runner, seconds: float) -> Any:
@@ -64,13 +64,15 @@ class Chooser:
         self._session.label = label + f", ln Z within ±{half:.3g}" * (half < math.inf)
         self._session.show()
         runner.advance(seconds)
+        return self._answer_of(runner)
+
+    def _answer_of(self, runner: Runner) -> Any:
         if self.request.query != "count":
             return runner.answer
         if runner.bystander or not (result := self._ledger.answer(self.request.eps)):
             return None
-        if self.request.require_proof and result.guarantee == "empirical":
-            raise Unsupported(f"a proof was required, but {name} gave none")
-        return result if not self._named or result.method == name else None
+        runner.require(result.guarantee)
+        return result if not self._named or result.method == runner.spec.name else None
 
     def glance(self) -> Runner | None:
         """Under auto, return a method that can answer at once, or that has simplified a count."""
@@ -118,9 +120,10 @@ class Chooser:
         """Take the count's turns until the method that leads is sure of its time."""
         schedule, until = self.schedule, self._session.spent + _PLANNING
         with self._ending():
+            if (first := schedule.favourite) and first.ended and self._answer_of(first):
+                return self._outline(first, Forecast(0.0))
             for runner, seconds in schedule:
-                leader = schedule.leader() if seconds else runner
-                if leader is None or (seconds and schedule.beyond_reach(leader)):
+                if (leader := schedule.leader()) is None or schedule.beyond_reach(leader):
                     break
                 late = self._session.spent + seconds > until
                 if leader.forecast and (late or not leader.forecast.doubt):
@@ -153,6 +156,9 @@ class Chooser:
     def answer(self) -> tuple[Runner, Any]:
         """Give turns until a method answers, and return it with its answer."""
         with self._ending():
+            if (first := self.schedule.favourite) and first.ended:
+                if (answer := self._answer_of(first)) is not None:
+                    return first, answer
             for runner, seconds in self.schedule:
                 if (answer := self._give(runner, seconds)) is not None:
                     if not (runner.proves or self._named):
@@ -168,6 +174,13 @@ class Chooser:
         result: Result = self.answer()[1]
         if result.guarantee == "empirical" and self.request.model.proved:
             if best := self._bounds():
+                if best.log_z_lower > result.log_z_upper or best.log_z_upper < result.log_z_lower:
+                    failure = OutOfReach(
+                        f"{self._out_of_reach()}\n  {result.method}: its estimate, "
+                        f"{result.log_z:.6g}, lies outside the proved bounds"
+                    )
+                    failure.result = attrs.evolve(best, converged=False)
+                    raise failure
                 result = attrs.evolve(result, proved=(best.log_z_lower, best.log_z_upper))
         return attrs.evolve(result, guarantee=self._labelled(result.guarantee))
 

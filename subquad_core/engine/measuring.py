@@ -316,7 +316,7 @@ def eliminated(
 
 @attrs.define
 class Sampling:
-    """Draws perfect samples until each observable is within its eps."""
+    """Draws samples until each observable is within its eps."""
 
     request: Request
     session: Session
@@ -324,6 +324,7 @@ class Sampling:
     method: str = ""
     _gauges: dict[str, Mean | Variance] = attrs.Factory(dict)
     _bias: float = 0.0
+    _proved: bool = True
 
     def run(self) -> None:
         """Sample, or raise `OutOfReach`. Either way, `found` then holds."""
@@ -331,6 +332,7 @@ class Sampling:
         (chooser := Chooser(self.request, self.session, _TYPICAL)).glance()
         runner, draws = chooser.answer()
         self.method, each, self._bias = runner.spec.name, runner.longest / _TYPICAL, draws.bias
+        self._proved = model.proved and runner.proves
         share, gauges = delta * (1 - LEAK_SHARE) / len(self.wanted), {}
         for name, (observable, eps) in self.wanted.items():
             # A mean's interval is never narrower than the last bits of its range.
@@ -375,6 +377,6 @@ class Sampling:
         found = {}
         for name, gauge in self._gauges.items():
             (value, low, high), drift = gauge.interval(), self._drift(self.wanted[name][0])
-            guarantee: Guarantee = gauge.guarantee if self.request.model.proved else "empirical"
+            guarantee: Guarantee = gauge.guarantee if self._proved else "empirical"
             found[name] = Measurement(value, low - drift, high + drift, guarantee)
         return found

@@ -36,6 +36,8 @@ class Request:
     sampler: Any = None
     split: Split = "rounded"
     require_proof: bool = False
+    observing: bool = False
+    """Whether samples are wanted only for observables, which may then be ``empirical``."""
     part: str = ""
     """Names the part of a mixture that this is about, with its share of eps and delta."""
     trust: Trust = attrs.field(factory=Trust, eq=False, repr=False)
@@ -70,10 +72,11 @@ class Request:
 
     def automatic(self) -> list[MethodSpec]:
         """Return the methods that auto considers, in turn."""
+        wanted = {self.query, "observe" if self.observing else self.query}
         specs = (
             spec
             for spec in registry().all("method")
-            if self.query in (spec.queries if spec.auto is True else spec.auto or ())
+            if wanted.intersection(spec.queries if spec.auto is True else spec.auto or ())
             and (self.sampler is None or spec.sampler != "unused")
         )
         return sorted(specs, key=lambda s: s.turn(self.model) if callable(s.turn) else s.turn)

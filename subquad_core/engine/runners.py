@@ -32,6 +32,8 @@ class Runner:
     longest: float = 0.0
     """The longest of its forecasts."""
     failure: OutOfReach | Unsupported | None = None
+    ended: bool = False
+    """Whether it has returned or failed, and so takes no more turns."""
     answer: Any = None
     _turns: Turns[Any] | None = None
     _estimates: bool = False
@@ -53,22 +55,24 @@ class Runner:
 
     def can_preview(self, leads: bool) -> bool:
         """Say whether a short turn would buy wider bounds. An estimator gets one if it leads."""
-        return not self.failure and (
+        return not self.ended and (
             self.spec.anytime or (leads and self._estimates and bool(self.forecast))
         )
 
     @property
     def needs(self) -> float:
         """The seconds that it asks for, or those by which it has overrun all its forecasts."""
-        if self.failure or not self.forecast:
+        if self.ended or not self.forecast:
             return math.inf
         return max(self.forecast.seconds, self.spent - self.longest)
 
     @property
     def verdict(self) -> str:
         """Why it has not answered."""
-        if self.failure or not self.forecast:
-            return str(self.failure or "its pilot had not ended")
+        if self.ended:
+            return str(self.failure or "it ended before it met eps")
+        if not self.forecast:
+            return "its pilot had not ended"
         if self.needs == math.inf:
             return self.forecast.doubt or "it cannot meet eps"
         more = " more" if self.spent > self.needs / 10 else ""
@@ -77,6 +81,7 @@ class Runner:
 
     def _start(self) -> Turns[Any]:
         request, question = self.request, self.question
+        self.require(self.spec.guarantee)
         if request.require_proof and not request.model.proved and self.guarantee != weakest():
             raise OutOfReach("a proof was required, but the model rests on an unchecked assumption")
         method, question._sampler = request.build(self.spec, question)
@@ -91,8 +96,6 @@ class Runner:
 
     def advance(self, seconds: float) -> None:
         """Give it a turn of this length. It then has a new forecast, an answer or a failure."""
-        if self.failure:
-            return
         session, before = self.question._session, math.inf
         self.busy -= session.busy
         try:
@@ -100,11 +103,11 @@ class Runner:
             self.question._turn = seconds, (before := session.spent)
             self._hear(next(self._turns))
         except StopIteration as end:
-            self.answer, self.failure = end.value, OutOfReach("it ended before it met eps")
+            self.answer, self.ended = end.value, True
         except OutOfTime:
             raise
         except (OutOfReach, Unsupported) as error:
-            self.failure = error
+            self.failure, self.ended = error, True
         self.busy += session.busy
         # A method that reports no effort is charged its turn, or it might never lose it.
         self.spent += max(session.spent - before, 0) or seconds
@@ -114,7 +117,11 @@ class Runner:
             raise SamplerError(f"{self.spec.name} yielded {forecast!r:.60}, and not a forecast")
         self.forecast = forecast
         self.longest = max(self.longest, forecast.seconds if forecast else 0.0)
-        if self.request.require_proof and not self.proves:
+        self.require(self.guarantee)
+
+    def require(self, guarantee: Guarantee) -> None:
+        """Raise `Unsupported` if a proof was required, and this is none."""
+        if self.request.require_proof and guarantee == "empirical":
             raise Unsupported(f"a proof was required, but {self.spec.name} gives none")
 
     def close(self) -> None:

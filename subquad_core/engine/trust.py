@@ -18,6 +18,7 @@ from subquad_core.hooks.specs import check_sampler_type, is_whole
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.protocols import Batch, Sampler, UnbiasedEstimator
+from subquad_core.reductions.program import traits_of
 from subquad_core.reductions.workloads import Workload
 
 _CORE = __name__.partition(".")[0]
@@ -118,6 +119,9 @@ class Trust:
         method, clauses = question._method, []
         if isinstance(built, Solver) and _package(built) not in {_CORE, *_shipped_packages()}:
             clauses.append(f"the method {method} keeps its guarantee (it was not checked)")
+        owner = type(question.model).annealing_path.__module__.partition(".")[0]
+        if traits_of(built).anneals and owner not in {_CORE, *_shipped_packages()}:
+            clauses.append("the model's annealing path keeps its weights (it was not checked)")
         for k, thing in enumerate(_parts(sampler, built)):
             if _is_shipped_for(thing, question.model):
                 continue

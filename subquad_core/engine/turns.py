@@ -55,9 +55,10 @@ class Scheduler:
         return REACH if left is None else _LEEWAY * self.session.width * left
 
     def beyond_reach(self, runner: Runner) -> bool:
-        """Judge a forecast. Any will do for samples, since the caller says how many are drawn."""
-        if not runner.forecast or self.request.query == "sample":
-            return runner.spent > REACH or getattr(runner.forecast, "seconds", 0) == math.inf
+        """Judge a forecast. For samples any sure one will do: the caller says how many to draw."""
+        forecast = runner.forecast
+        if not forecast or (self.request.query == "sample" and not forecast.doubt):
+            return runner.spent > REACH or getattr(forecast, "seconds", 0) == math.inf
         return runner.needs > self.reach
 
     def _best_of(self, runners: list[Runner]) -> Runner | None:
@@ -77,7 +78,7 @@ class Scheduler:
 
     def leader(self) -> Runner | None:
         """Return who should work on the answer. Without a proof, only if no proof is near."""
-        live = [runner for runner in self.runners if not (runner.failure or runner.bystander)]
+        live = [runner for runner in self.runners if not (runner.ended or runner.bystander)]
         if self.favourite in live:
             return self.favourite
         within = {runner.spec.name for runner in live if not self.beyond_reach(runner)}
@@ -101,8 +102,6 @@ class Scheduler:
 
     def __iter__(self) -> Iterator[tuple[Runner, float]]:
         """Yield who is next, and for how long, until eps is out of everyone's reach."""
-        if self.favourite and self.favourite.failure:
-            yield self.favourite, 0.0  # It ended in its first turn, and has its answer ready.
         previews = dict.fromkeys(self.runners if self.request.query == "count" else (), self.start)
         while True:
             self.session.check()

@@ -174,7 +174,8 @@ class MethodSpec:
         ``"needed"``, for a marginal sampler; ``"optional"``, for a sampler of any kind if the user
         names one, and else None; or ``"unused"``.
     auto
-        Whether ``auto`` considers it, or the queries for which it does.
+        Whether ``auto`` considers it, or the queries for which it does. Among those, ``"observe"``
+        offers its samples for observables alone.
     turn, unless
         The lower its turn, the sooner and longer ``auto`` pilots it; that may be a function of the
         model. It is skipped while the method named by `unless` is within reach.

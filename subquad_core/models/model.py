@@ -19,7 +19,7 @@ from subquad_core.models.oracles import ModelOracle
 from subquad_core.models.product import Product
 from subquad_core.models.rounding import careful_sum
 from subquad_core.models.tables import Clauses, Tables
-from subquad_core.protocols import Oracle, Sampler
+from subquad_core.protocols import AnnealingPath, Oracle, Sampler
 
 Class = TypeVar("Class", bound=type)
 
@@ -186,6 +186,10 @@ class Model:
 
     def simplified(self) -> Simplified | None:
         """Return an exactly equivalent model that is easier for ``sandwich``, or None."""
+        return None
+
+    def annealing_path(self) -> AnnealingPath | None:
+        """Return a better path to anneal along than the core's, which cools the tables; or None."""
         return None
 
     def restrict(self, keep: Array) -> Model | None:

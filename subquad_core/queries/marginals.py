@@ -12,7 +12,7 @@ import numpy as np
 from subquad_core.arrays import Array, Reals
 from subquad_core.engine.chooser import ask
 from subquad_core.engine.request import Request
-from subquad_core.errors import InputError
+from subquad_core.errors import InputError, OutOfReach
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.protocols import Sampler, Split, UnbiasedEstimator
@@ -105,6 +105,7 @@ def marginals(
     method: str | UnbiasedEstimator = "auto",
     sampler: str | Sampler | None = None,
     split: Split = "rounded",
+    require_proof: bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -122,7 +123,7 @@ def marginals(
     >>> marginals(torus, vertices=[0], eps=1e-3).probability.round(2).tolist()
     [[0.88, 0.12]]
     """
-    request = Request("marginals", model, eps, delta, method, sampler, split)
+    request = Request("marginals", model, eps, delta, method, sampler, split, require_proof)
     graph = model.graph
     labels = graph.labels if vertices is None else list(vertices)
     rows = np.arange(graph.n) if vertices is None else np.array([*map(graph.index, labels)], int)
@@ -131,6 +132,8 @@ def marginals(
         raise InputError(f"that is over {_MAX_ENTRIES:,} probabilities; ask for fewer vertices")
     with Session(rng, jobs, executor, timeout, progress) as session:
         name, (guarantee, table) = ask(request, session, rows)
+    if require_proof and guarantee == "empirical":
+        raise OutOfReach(f"a proof was required, but {name} gave none")
     return Marginals(
         labels=labels,
         domains=domains,

@@ -136,6 +136,7 @@ def observe(
     rng: Rng = None,
     method: str = "auto",
     sampler: str | Sampler | None = None,
+    require_proof: bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -152,7 +153,11 @@ def observe(
     delta
         The chance that any proved interval misses.
     method, sampler
-        Where samples come from, as in `sample`. The other arguments are those of `count`.
+        Where samples come from, as in `sample`. Where there are no perfect ones, ``"auto"``
+        anneals, and the intervals are ``empirical``.
+    require_proof
+        Take only perfect samples and a proved count. A variance, or a function without a range, is
+        ``empirical`` even so. The other arguments are those of `count`.
 
     Raises
     ------
@@ -166,7 +171,9 @@ def observe(
     >>> density.lower < 0.226571 < density.upper, density.guarantee
     (True, 'probabilistic')
     """
-    request = Request("sample", model, eps, delta, method, sampler)
+    request = Request(
+        "sample", model, eps, delta, method, sampler, require_proof=require_proof, observing=True
+    )
     wanted, n = _wanted(model, observables, only), vertices_of(model)
     counted: Result | None = None
     failure: OutOfReach | None = None
@@ -186,6 +193,7 @@ def observe(
                     delta=_COUNT_SHARE * delta,
                     rng=session.key("count") >> 10,
                     method=name if found and name != "enumeration" else "auto",
+                    require_proof=require_proof,
                     jobs=jobs,
                     executor=executor,
                     timeout=session.left and session.left / 2,

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from subquad_core.arrays import Ints
-from subquad_core.engine.chooser import ask
+from subquad_core.engine.chooser import Chooser
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError
 from subquad_core.models.graph import Graph
@@ -34,7 +34,8 @@ class Samples:
     Attributes
     ----------
     assumption
-        What their exactness takes on trust, as in `Result`; or None.
+        What their exactness takes on trust, as in `Result`; or None. It also says so if they are
+        only approximate.
     model, graph
         The model's name and its graph, for `plot`.
 
@@ -93,7 +94,8 @@ def sample(
     """Draw whole configurations from exactly the model's distribution.
 
     The arguments are those of `count`. A run that does not stop fails the whole call: do not
-    retry it with another seed, since that would favour the samples that are quick to find.
+    retry it with another seed, since that would favour the samples that are quick to find. Only
+    ``method="anneal"`` gives approximate samples.
 
     Examples
     --------
@@ -107,18 +109,23 @@ def sample(
     if size * max(model.graph.n, 1) > _MAX_SPINS:
         raise InputError(f"that is over {_MAX_SPINS:,} spins; ask for fewer samples")
     with Session(rng, jobs, executor, timeout, progress) as session:
-        name, draws = ask(request, session, size)
+        (chooser := Chooser(request, session, size)).glance()
+        runner, draws = chooser.answer()
         spins, done = np.empty((size, model.graph.n), np.int32), 0
         for rows, _ in draws.draw(size):
             spins[done : done + len(rows)] = rows
             done += len(rows)
+    name = runner.spec.name
+    clauses = [f"the samples of {name}, which are approximate, are near enough"] * (
+        not runner.proves
+    )
     return Samples(
         labels=model.graph.labels,
         spins=spins,
         method=name,
         seed=session.seed,
         work=session.work,
-        assumption=request.trust.assumption(name),
+        assumption="; ".join(filter(None, [*clauses, request.trust.assumption(name)])) or None,
         model=model.name,
         graph=model.graph,
     )

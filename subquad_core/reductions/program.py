@@ -54,6 +54,8 @@ class Traits:
     """None if it must be read off the estimates. A deterministic one has ``bounds`` instead."""
     models: type[Model] = Model
     anytime: bool = False
+    anneals: bool = False
+    """Whether it may walk the model's `annealing_path`."""
     tree: bool = False
     """Whether its error falls in cliffs, as a tree gains whole levels."""
     dormant: bool = False

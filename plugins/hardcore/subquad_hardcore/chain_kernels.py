@@ -24,12 +24,14 @@ Array: TypeAlias = NDArray[Any]
 LANES = 64
 _LARGEST_CLIQUE = 64
 _AHEAD = 24
+_BYTE = 127
+"""The vertices that are counted in a byte, before that is added to the size of a set."""
 
 
 @inline
-def _coins(key: int, p: float) -> int:
-    """Return a word of coins of bias p < 1, by comparing random bits with p's until they differ."""
-    heads, undecided, index = 0, -1, 0
+def _coins(key: int, p: float, lanes: int) -> int:
+    """Flip coins of bias p < 1 in some lanes: compare random bits with p's until they differ."""
+    heads, undecided, index = 0, lanes, 0
     while undecided and p > 0:
         bits, p = random_word(key, index), 2 * p
         if p >= 1:
@@ -51,10 +53,10 @@ def _blocked(indptr: Array, indices: Array, possible: Array, vertex: int) -> tup
 
 
 @inline
-def occupied(key: int, odds: float) -> int:
+def occupied(key: int, odds: float, lanes: int = -1) -> int:
     """Return a word of coins with these odds. The rarer side is flipped, to keep its precision."""
-    rare = _coins(key, min(odds, 1.0) / (1 + odds))
-    return rare if odds <= 1 else ~rare
+    rare = _coins(key, min(odds, 1.0) / (1 + odds), lanes)
+    return rare if odds <= 1 else lanes & ~rare
 
 
 @kernel
@@ -163,3 +165,36 @@ def sweep_cliques(
         for k in range(size):
             possible[members[start + k], 0] = ~possible[members[start + k], 1] | twice
     return work
+
+
+@kernel
+def fill(
+    indptr: Array, indices: Array, fugacity: Array, order: Array, spins: Array, logs: Array,
+    key: int,
+) -> Array:  # fmt: skip
+    """Walk through some logs of a factor on the fugacities, and return each lane's log gain."""
+    words, gains = np.empty(len(spins), np.int64), np.zeros(LANES)
+    sizes, (recent, marks) = np.zeros(LANES), np.zeros((2, LANES), np.int8)
+    for vertex in range(len(spins)):
+        words[vertex] = load(spins, vertex) == 1
+    for vertex in order:
+        store(sizes, 0, load(sizes, 0) + where(words[vertex], 1.0, 0.0))
+    for k in range(len(logs) - 1):
+        rise, factor = logs[k + 1] - logs[k], math.exp(min(logs[k], logs[k + 1]))
+        before, own, sizes = sizes, random_word(key, k), np.zeros(LANES)
+        for start in range(0, len(order), _BYTE):
+            for vertex in order[start : start + _BYTE]:
+                blocked = 0
+                for arc in range(indptr[vertex], indptr[vertex + 1]):
+                    blocked |= words[np.uint32(indices[np.uint64(arc)])]
+                odds = fugacity[vertex] * factor
+                word = words[vertex] = occupied(random_word(own, vertex), odds, ~blocked)
+                store(marks, 0, where(word, np.int8(1), np.int8(0)))
+                for lane in range(LANES):
+                    recent[lane] += marks[lane]
+            for lane in range(LANES):
+                sizes[lane], recent[lane] = sizes[lane] + recent[lane], 0
+        store(gains, 0, load(gains, 0) + load(sizes if rise > 0 else before, 0) * rise)
+    for vertex in order:
+        store(spins, vertex, where(words[vertex], np.int8(1), np.int8(0)))
+    return gains

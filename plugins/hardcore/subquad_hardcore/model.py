@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import subquad_core as sq
+from subquad_hardcore.filling import FugacityPath
 
 
 class Hardcore(sq.TwoSpinModel):
@@ -33,6 +34,11 @@ class Hardcore(sq.TwoSpinModel):
         from subquad_hardcore.simplicial import remove_simplicial
 
         return remove_simplicial(self)
+
+    def annealing_path(self) -> sq.AnnealingPath | None:
+        """Raise the fugacities, unless the lowest would have to start below the range of floats."""
+        positive = self.fugacity[self.fugacity > 0]
+        return FugacityPath(self) if ((positive > 1e-100) & (positive < 1e100)).all() else None
 
     def in_regime(self) -> bool:
         """Test fugacity < 1/(degree - 1). The theorem's degree bound is at least 3."""

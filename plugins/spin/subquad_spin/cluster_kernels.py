@@ -8,7 +8,7 @@ the open bonds that do. Nothing is ever searched or deleted.
 
 import numpy as np
 
-from subquad_core.compiled import FREE, inline, kernel, outline, random_word
+from subquad_core.compiled import FREE, inline, kernel, lowest_bit, outline, random_word
 from subquad_spin.layout import Array
 
 LANES = 64
@@ -17,14 +17,6 @@ _NEVER = 2**31 - 1
 """The expiry of a bond that stays open. Bond k has its turn at time k + 1, and a root has 0."""
 _PARENT = 2**32 - 1
 """A link has its parent in these bits, and its expiry above them."""
-_DE_BRUIJN = 0x03F79D71B4CB0A89
-_PLACES = np.argsort([(_DE_BRUIJN << k) >> 58 & 63 for k in range(64)])
-
-
-@inline
-def _lowest(word: int) -> int:
-    """Return the place of the lowest bit that is set."""
-    return int(_PLACES[((word & -word) * _DE_BRUIJN) >> 58 & 63])
 
 
 @inline
@@ -81,7 +73,7 @@ def find_leaders(ends: Array, bonds: Array, leaders: Array) -> int:
     for word in range(len(bonds)):
         waiting = bonds[word]
         while waiting:
-            u, v = _ends(ends, 64 * word + _lowest(waiting))
+            u, v = _ends(ends, 64 * word + lowest_bit(waiting))
             u, v = _root(leaders, u), _root(leaders, v)
             leaders[np.uint32(max(u, v))] = min(u, v)
             waiting, count = waiting & (waiting - 1), count + 1
@@ -101,7 +93,7 @@ def _heat_bath(ends: Array, bonds: Array, surely: Array, maybe: Array, links: Ar
     for word in range(len(bonds) - 1, -1, -1):
         leaving, size = bonds[word] & ~surely[word], 0
         while leaving:
-            order[size] = 64 * word + _lowest(leaving)
+            order[size] = 64 * word + lowest_bit(leaving)
             leaving, size = leaving & (leaving - 1), size + 1
         for k in range(size - 1, -1, -1):
             u, v = _ends(ends, order[k])
@@ -110,7 +102,7 @@ def _heat_bath(ends: Array, bonds: Array, surely: Array, maybe: Array, links: Ar
     for word in range(len(bonds)):
         waiting, opened = maybe[word] & ~(bonds[word] & surely[word]), surely[word]
         while waiting:
-            bit, bond = waiting & -waiting, 64 * word + _lowest(waiting)
+            bit, bond = waiting & -waiting, 64 * word + lowest_bit(waiting)
             u, v = _ends(ends, bond)
             if opened & bit or _top(links, u, bond + 2) == _top(links, v, bond + 2):
                 _join(links, u, v, _NEVER, bond + 1)

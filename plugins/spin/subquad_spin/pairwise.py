@@ -5,6 +5,7 @@ import math
 import attrs
 
 import subquad_core as sq
+from subquad_spin.fields import field_path
 from subquad_spin.growth import grow
 from subquad_spin.layout import EdgeTabled, pairwise_tables, rounding_of
 from subquad_spin.samplers import AbstractMSSpin, Cavity, MSSpin
@@ -31,6 +32,10 @@ class Pairwise(EdgeTabled):
             return product
         rounding = rounding_of(pairwise_tables(self), self.pinned)
         return attrs.evolve(product, rounding=product.rounding + rounding)
+
+    def annealing_path(self) -> sq.AnnealingPath | None:
+        """For a ferromagnet, lower a uniform field to 0."""
+        return field_path(self)
 
     def in_regime(self) -> bool:
         """Test min A >= (1 - 1/(2 degree)) max A on every edge, for a degree of at least 3."""

@@ -11,6 +11,4 @@ SPEC = MethodSpec(
     guarantee="empirical",
     models=TwoSpinModel,
     sampler="unused",
-    auto=["count"],
-    unless="sandwich",
 )

@@ -5,6 +5,7 @@ normal, with the variance 2D and the mean ln Z - D over guided lanes, or ln Z + 
 """
 
 import math
+import statistics
 from typing import Any
 
 import attrs
@@ -22,6 +23,9 @@ _GRID = np.geomspace(1e-14, 1e3, 400)
 """Divergences. Beyond the last, all guides are alike hopeless."""
 _ITERATIONS = 20
 """Each brings the estimate about three times closer."""
+_QUANTILES = np.array([statistics.NormalDist().inv_cdf((k + 0.5) / 256) for k in range(256)])
+_SHUFFLE = np.arange(256) * 99 % 256
+"""Normal numbers, and an order in which they are nearly independent of themselves."""
 
 
 def _variance(divergence: Any) -> Any:
@@ -106,3 +110,21 @@ class Evidence:
         x, y = self.guided - log_z, self.perfect - log_z
         lower, upper = _best_bet(x, y, eps), _best_bet(-y, -x, eps)
         return Bet(lower.stake, lower.level + log_z), Bet(upper.stake, upper.level - log_z)
+
+
+def pooled(evidence: list[Evidence]) -> float:
+    """Return the mean of some estimates, each weighted by its precision; or NaN."""
+    if not (known := [each for each in evidence if not math.isnan(each.estimate)]):
+        return math.nan
+    weights = np.array([len(each.guided) / _variance(each.divergence + 1e-100) for each in known])
+    offsets = [each.estimate - known[0].estimate for each in known]
+    return known[0].estimate + float(weights @ offsets / weights.sum())
+
+
+def expected_bets(estimate: float, divergence: float, eps: float) -> tuple[Bet, Bet]:
+    """Return the bets for lanes of which only a forecast is known."""
+    if not math.isfinite(estimate + divergence):
+        return NO_BETS
+    scatter = math.sqrt(2 * divergence) * _QUANTILES
+    lanes = estimate - divergence + scatter, estimate + divergence - scatter[_SHUFFLE]
+    return Evidence(*lanes, estimate=estimate).bets(eps)

@@ -26,7 +26,6 @@ from subquad_core.reductions.sandwich.blocks import run_pilots, step_seconds
 from subquad_core.reductions.sandwich.factors import require_weights
 from subquad_core.reductions.sandwich.search import Search
 from subquad_core.reductions.sandwich.sources import Source
-from subquad_core.results import last_bits
 
 _WIDE_STEPS = 30
 """The work of the first turn, for each entry and each vertex of a table on three or more."""
@@ -75,7 +74,7 @@ class Sandwich:
     sampler: Any = None
     guide: Guide | None = attrs.field(default=None, validator=attrs.validators.optional(A_GUIDE))
 
-    _traits = Traits(anytime=True)
+    _traits = Traits(anytime=True, anneals=True)
 
     def __attrs_post_init__(self) -> None:
         if self.sampler is not None:
@@ -112,22 +111,18 @@ class Sandwich:
         return (yield from answer(question, source, part.extend))
 
     def _count(self, question: Question, part: Simplified) -> Turns[None]:
-        from subquad_core.reductions.sandwich.bracket import ROUNDING
         from subquad_core.reductions.sandwich.counting import Count
-        from subquad_core.reductions.sandwich.tuning import Tuner
-        from subquad_core.reductions.sandwich.weighing import weight_size
+        from subquad_core.reductions.sandwich.reporting import Report
+        from subquad_core.reductions.sandwich.routes import Routes
 
+        report = Report(question, part)
         if not ((model := part.rest).pinned == FREE).any():
-            yield Forecast(0.0, guarantee="deterministic")
-            log_z = part.log_constant + model.log_weight(model.pinned)
-            rounding = part.rounding + ROUNDING * weight_size(model) + last_bits(log_z)
-            question.record(log_z, log_z, guarantee="deterministic", rounding=rounding)
-            raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")
+            yield from report.all_pinned()
         if self.guide is None and not isinstance(model, TwoSpinModel):
             require_weights(model)
         search = self._search(question, model)
-        first_run = functools.partial(Tuner, model, self.guide, question.key())
+        first_run = functools.partial(Routes, model, self.guide, question.eps / 10, question.key())
         race = functools.partial(search.advance, question.turn / step_seconds(question))
-        tuner, _ = run_pilots(question, [first_run, race], search.compiled and self.guide is None)
-        count = Count(question, part, self.guide, tuner)
+        routes, _ = run_pilots(question, [first_run, race], search.compiled and self.guide is None)
+        count = Count(report, self.guide, routes)
         yield from count.turns((yield from _finished(search, question)))

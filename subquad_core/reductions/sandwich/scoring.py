@@ -129,30 +129,3 @@ class CompiledScorer:
         works = np.zeros(len(positions))
         self._visit(positions, spins, None, laws.reshape(-1, LANES), works, tick)
         return laws, works
-
-
-@attrs.frozen(eq=False)
-class Mirrored:
-    """The even mixture of a guide and its images under the cyclic shifts of the free spins.
-
-    It suits a model with one phase per spin. It is a guide like any other whether or not the model
-    has that symmetry, because every lane is scored under every image.
-    """
-
-    scorer: CompiledScorer
-    compiled = True
-
-    def run(self, spins: Array, key: int | None, tick: Tick) -> Reals:
-        model = self.scorer.model
-        size, free = int(np.max(model.domains())), (model.pinned == FREE)[:, None]
-
-        def shifted(by: Any) -> Array:
-            return np.where(free, (spins.astype(np.int16) + by) % size, spins).astype(np.int8)
-
-        scores = [self.scorer.run(spins, key, tick)]
-        scores += [self.scorer.run(shifted(by), None, tick) for by in range(1, size)]
-        if key is not None:
-            spins[:] = shifted(
-                np.random.default_rng(key).integers(size, size=LANES, dtype=np.int16)
-            )
-        return np.asarray(np.logaddexp.reduce(scores) - math.log(size))

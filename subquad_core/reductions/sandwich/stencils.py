@@ -165,7 +165,6 @@ class StencilGuide:
     """Looks a vertex up by a stencil of this size, or grows a tree if it lies near a seam."""
 
     size: int
-    _leans = 0.0
 
     @property
     def seams(self) -> TreeGuide:

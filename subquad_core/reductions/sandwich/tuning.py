@@ -13,16 +13,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subquad_core.arrays import FREE, Array, Reals
+from subquad_core.arrays import FREE, Reals
 from subquad_core.models.model import Model
 from subquad_core.protocols import Guide
 from subquad_core.reductions.sandwich.betting import Evidence
 from subquad_core.reductions.sandwich.guides.forms import TreeGuide, WindowGuide
 from subquad_core.reductions.sandwich.guides.limits import BUDGET_STEP, WINDOWS
-from subquad_core.reductions.sandwich.guides.phases import has_phases
 from subquad_core.reductions.sandwich.scoring import (
     CompiledScorer,
-    Mirrored,
     PythonScorer,
     Scorer,
     pinned_lanes,
@@ -30,7 +28,6 @@ from subquad_core.reductions.sandwich.scoring import (
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.stencils import first_stencil
 from subquad_core.reductions.sandwich.weighing import log_ratios
-from subquad_core.runtime.session import derived_key
 
 Cost = Callable[[Any, Any], Any]
 """The work of the whole count, from a guide's work for one run and its divergence."""
@@ -50,8 +47,6 @@ _ENTRIES: dict[Any, int] = {
     **{WindowGuide(WINDOWS[0], sweep=sweep): 8 for sweep in (False, True)},
 }
 """The lowest rung of each ladder, with the work of its first useful one, in such set-ups."""
-_LEANS = {0.0: 0, 1.0: 4, 0.3: 16}
-"""How far messages lean to one phase, and what that adds. Near a transition 0.3 does best."""
 _DEARER = 1.5
 """A rung takes at least this multiple of the work of the last, or their gap would show little."""
 _DECAY, _SLOWEST, _FASTEST = 2.0, 0.4, 2.5
@@ -61,10 +56,15 @@ _ROUGHNESS = 3.0
 _FADING = 0.25
 """The power of the work at which such a fault is taken to fade."""
 _HOPE = 2.0
-"""An untried ladder is taken to have half the least fault that was seen, but no more than this."""
+"""An untried ladder is taken to have a quarter of the least fault seen, but no more than this."""
 _SPARE = 0.015
 """A rung is rated well only from two rungs above it, which is worth this share of the count."""
 _DOUBLINGS = 2.0 ** np.arange(1, 41)
+
+
+def setup_steps(model: Model) -> float:
+    """Return the work of making a new order or new messages."""
+    return _SETUP * (model.graph.n + model.graph.m)
 
 
 @attrs.define(eq=False)
@@ -125,13 +125,12 @@ class Tuner:
     """Climbs whichever ladder promises the cheapest count. A user's guide is the only rung."""
 
     def __init__(self, model: Model, guide: Guide | None, key: int, tick: Tick) -> None:
-        self._model, self._key, self._lanes = model, key, dict[float, Array]()
-        self._setup = _SETUP * (model.graph.n + model.graph.m)
+        self._model, self._lanes, before = model, pinned_lanes(model), tick(0)
         first = guide or TreeGuide(_CHEAP_GUIDE)
         compiled = type(first) in (TreeGuide, WindowGuide)
         scorer: Scorer = (CompiledScorer if compiled else PythonScorer)(model, first)
-        self._lanes[0.0], before = pinned_lanes(model), tick(0)
-        self.first_run = log_ratios(model, scorer, self._lanes[0.0], key, tick)
+        self.first_scorer = scorer
+        self.first_run = log_ratios(model, scorer, self._lanes, key, tick)
         """ln W of a first guided run, which bounds ln Z from below already."""
         if guide is not None:
             spread = self.first_run.var() / 2 if np.isfinite(self.first_run).all() else _HOPE
@@ -143,16 +142,13 @@ class Tuner:
         edges = np.unique(edges) if size < free else np.arange(free + 1)
         self._positions = np.random.default_rng(key).integers(edges[:-1], edges[1:])
         self._weights = np.diff(edges).astype(float)
-        self._ladders = [_Ladder(first_stencil(model))] + [
-            _Ladder(attrs.evolve(lowest, _leans=leans), self._setup * (entry + extra))
-            for leans, extra in _LEANS.items()
-            for lowest, entry in _ENTRIES.items()
-        ]
+        self._ladders = [_Ladder(first_stencil(model))]
+        self._ladders += [_Ladder(low, setup_steps(model) * k) for low, k in _ENTRIES.items()]
 
     def _divergences(self, ladders: Any, steps: Any, ratings: Any) -> Reals:
         """Correct some ratings, each by what was seen on the ladder with its number."""
         factors, faults = np.transpose([ladder.correction() for ladder in self._ladders])
-        hope = np.nan_to_num(np.fmin.reduce(faults)) / 2 / steps**_FADING
+        hope = np.nan_to_num(np.fmin.reduce(faults)) / 4 / steps**_FADING
         fault = np.where(
             np.isnan(faults[ladders]), np.minimum(hope, _HOPE), faults[ladders] / steps**_FADING
         )
@@ -173,39 +169,26 @@ class Tuner:
         return np.where([bool(x.guide) for x in self._ladders], costs.min(axis=1), math.inf)
 
     def _climb(self, ladder: _Ladder, tick: Tick) -> None:
-        model, guide, leans = self._model, ladder.guide, ladder.guide._leans
-        if leans and not has_phases(model):
-            ladder.guide = None
-            return
-        if leans not in self._lanes:
-            self._lanes[leans] = pinned_lanes(model)
-            cheap = CompiledScorer(model, TreeGuide(_CHEAP_GUIDE, _leans=leans))
-            cheap.run(self._lanes[leans], derived_key(self._key, leans), tick)
-            tick(self._setup)
-        scorer, images = CompiledScorer(model, guide), np.max(model.domains()) if leans else 1
-        ladder.guide = guide._higher(model, tick)
-        laws, works = scorer.laws(self._lanes[leans], self._positions, tick)
-        steps = float(images * self._weights @ works)
-        effort = guide._effort(steps)
+        scorer = CompiledScorer(self._model, guide := ladder.guide)
+        ladder.guide = guide._higher(self._model, tick)
+        laws, works = scorer.laws(self._lanes, self._positions, tick)
+        effort = guide._effort(steps := float(self._weights @ works))
         if not (ladder.rungs and ladder.guide) or effort > _DEARER * ladder.rungs[-1].effort:
-            form = Mirrored(scorer) if leans else scorer
-            ladder.rungs.append(Rung(form, steps, effort=effort, laws=np.sqrt(laws)))
+            ladder.rungs.append(Rung(scorer, steps, effort=effort, laws=np.sqrt(laws)))
             ladder.rate(self._weights)
 
-    def tune(self, cost: Cost, allowance: float, tick: Tick) -> None:
-        """Climb until no ladder promises a clearly cheaper count, or the allowance is spent."""
-        limit = tick(0) + allowance
-        while tick(0) <= limit:
-            known, outlooks = cost(*self.rungs()[1:]).min(initial=math.inf), self.outlooks(cost)
-            least, ladder = min(known, outlooks.min()), self._ladders[outlooks.argmin()]
-            cheap = (
-                other
-                for k, other in enumerate(self._ladders)
-                if other.guide and other.rungs
-                if other.rungs[-1].steps * len(self._positions) < _SPARE * least * self._free
-                for steps in [other.rungs[-2:][0].steps]
-                if cost(steps, self._divergences(k, steps, 0.0)) <= least
-            )
-            if not (chosen := next(cheap, least < WORTHWHILE * known and ladder)):
-                return
+    def climb(self, cost: Cost, known: float, tick: Tick) -> bool:
+        """Add one rung, if that is cheap or promises clearly less than a cost that is known."""
+        outlooks = self.outlooks(cost)
+        least, ladder = min(known, outlooks.min()), self._ladders[outlooks.argmin()]
+        cheap = (
+            other
+            for k, other in enumerate(self._ladders)
+            if other.guide and other.rungs
+            if other.rungs[-1].steps * len(self._positions) < _SPARE * least * self._free
+            for steps in [other.rungs[-2:][0].steps]
+            if cost(steps, self._divergences(k, steps, 0.0)) <= least
+        )
+        if chosen := next(cheap, least < WORTHWHILE * known and ladder):
             self._climb(chosen, tick)
+        return bool(chosen)

@@ -182,13 +182,13 @@ def _branch(
 class Brancher:
     """One thread's run of the guide."""
 
-    def __init__(self, model: Model, leans: float, budget: float) -> None:
+    def __init__(self, model: Model, budget: float) -> None:
         factors = factors_of(model)
         frame = factors.widest * factors.fields.shape[1]
         stack = rows(factors.largest + 3 * frame + min(MAX_DEPTH * frame, 1 << 14), np.float32)
         self._given = (
             factors,
-            messages_of(model, leans),
+            messages_of(model),
             budget,
             tree_room(budget, factors.fields.shape[1] + factors.widest - 2),
             np.zeros(model.graph.n, bool),

@@ -301,7 +301,7 @@ def _slide(
 class Slider:
     """One thread's run of the guide."""
 
-    def __init__(self, model: Model, leans: float, size: float) -> None:
+    def __init__(self, model: Model, size: float) -> None:
         factors, n, room = factors_of(model), model.graph.n, window_room(size)
         arena = rows(2 * room + (MAX_WINDOW + 2) * factors.fields.shape[1], np.float32)
         vertices, sizes, turns, buckets = np.empty((4, MAX_WINDOW), np.int64)
@@ -309,7 +309,7 @@ class Slider:
             np.full(n, -1, np.int8), np.zeros(n), np.empty(_CANDIDATES, np.int64),
             vertices, sizes, turns, buckets, np.empty((2048, 3), np.int64), arena,
         )  # fmt: skip
-        self._given = factors, messages_of(model, leans), min(int(size), MAX_WINDOW), room, window
+        self._given = factors, messages_of(model), min(int(size), MAX_WINDOW), room, window
 
     def __call__(self, visit: Visit) -> tuple[int, int]:
         return _slide(*self._given, visit)

@@ -31,14 +31,10 @@ def _at_least_one(_guide: object, attribute: Any, value: float) -> None:
 class _Local:
     """The factor graph around some vertices, given the spins that are drawn."""
 
-    def __init__(self, model: Model, leans: float, spins: Ints) -> None:
+    def __init__(self, model: Model, spins: Ints) -> None:
         from subquad_core.reductions.sandwich.guides.propagation import messages_of
 
-        self.factors, self.messages, self.spins = (
-            factors_of(model),
-            messages_of(model, leans),
-            spins,
-        )
+        self.factors, self.messages, self.spins = factors_of(model), messages_of(model), spins
 
     def field(self, vertex: int) -> Reals:
         return self.factors.fields[self.factors.field_of[vertex], : self.factors.sizes[vertex]]
@@ -79,8 +75,6 @@ class _Local:
 @attrs.frozen
 class _Guide:
     sweep: bool = attrs.field(default=False, kw_only=True)
-    _leans: float = attrs.field(default=0.0, kw_only=True, repr=False, alias="_leans")
-    """How far the messages lean to one phase, from 0 to 1."""
 
     def order(self, model: Model) -> Any:
         return visiting_order(model, self.sweep)
@@ -114,13 +108,13 @@ class TreeGuide(_Guide):
     def guess(self, model: Model, spins: Ints, vertex: int) -> Sequence[float]:
         if isinstance(model, TwoSpinModel):
             return 1.0, self._odds(model, spins, [vertex], self.budget)
-        return self._belief(_Local(model, self._leans, spins), [vertex], -1, self.budget).tolist()  # type: ignore[no-any-return]
+        return self._belief(_Local(model, spins), [vertex], -1, self.budget).tolist()  # type: ignore[no-any-return]
 
     def _odds(self, model: TwoSpinModel, spins: Ints, walk: list[int], budget: float) -> float:
         """Return the odds of spin 1 at the end of a walk. Cycles are closed as Weitz does."""
         from subquad_core.reductions.sandwich.guides.walks import arcs_of
 
-        (arcs, fields), vertex = arcs_of(model, self._leans), walk[-1]
+        (arcs, fields), vertex = arcs_of(model), walk[-1]
         odds = float(fields[vertex])
         for arc in arcs[model.graph.indptr[vertex] : model.graph.indptr[vertex + 1]].tolist():
             head, _, _, _, zero, one, message, correlation = arc
@@ -159,8 +153,8 @@ class TreeGuide(_Guide):
         from subquad_core.reductions.sandwich.guides.walks import Walker
 
         if isinstance(model, TwoSpinModel):
-            return Walker(model, self._leans, float(self.budget))
-        return Brancher(model, self._leans, float(self.budget))
+            return Walker(model, float(self.budget))
+        return Brancher(model, float(self.budget))
 
 
 @attrs.frozen
@@ -188,7 +182,7 @@ class WindowGuide(_Guide):
     size: float = attrs.field(validator=_at_least_one)
 
     def guess(self, model: Model, spins: Ints, vertex: int) -> Sequence[float]:
-        local = _Local(model, self._leans, spins)
+        local = _Local(model, spins)
         window: list[int] = []
         scores, strengths = {vertex: 1.0}, local.messages.strengths
         while len(window) < int(self.size) and max(scores.values(), default=0) > NEGLIGIBLE:
@@ -215,4 +209,4 @@ class WindowGuide(_Guide):
     def _kernel(self, model: Model) -> Any:
         from subquad_core.reductions.sandwich.guides.elimination import Slider
 
-        return Slider(model, self._leans, float(self.size))
+        return Slider(model, float(self.size))

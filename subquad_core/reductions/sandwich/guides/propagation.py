@@ -16,7 +16,6 @@ from subquad_core.reductions.sandwich.factors import (
     require_weights,
 )
 from subquad_core.reductions.sandwich.guides.limits import MAX_CORRELATION, SETTLED, SWEEPS
-from subquad_core.reductions.sandwich.guides.phases import leaning
 
 _TINY = 1e-20
 
@@ -176,23 +175,14 @@ def _balanced(model: Model, factors: Factors) -> bool:
 
 
 @remembered
-def messages_of(model: Model, leans: float) -> Messages:
-    """Run belief propagation from the fields, or with `leans` from one phase."""
-    if 0 < leans < 1:
-        plain = messages_of(model, 0.0)
-        inward, outward = (
-            none ** (1 - leans) * whole**leans
-            for none, whole in zip(plain[:2], messages_of(model, 1.0)[:2], strict=True)
-        )
-        return Messages(inward / inward.sum(axis=1, keepdims=True), outward, plain.strengths)
+def messages_of(model: Model) -> Messages:
+    """Run belief propagation from the fields."""
     factors = factors_of(model)
     spins, slots = factors.fields.shape[1], len(factors.members)
-    if not leans and _balanced(model, factors):
+    if _balanced(model, factors):
         inward = outward = np.full((1, spins), 1 / spins, np.float32)
     else:
         start = factors.fields.astype(np.float32)[factors.field_of]
-        if leans:
-            start = (np.arange(spins) == leaning(model)[:, None]).astype(np.float32)
         start /= np.maximum(start.sum(axis=1, keepdims=True), _TINY)
         # A spare row keeps a lone slot from passing for uniform messages.
         inward = start[np.append(factors.members, [0, 0])]

@@ -22,7 +22,6 @@ from subquad_core.reductions.sandwich.guides.limits import (
     SWEEPS,
     tree_room,
 )
-from subquad_core.reductions.sandwich.guides.phases import leaning
 from subquad_core.reductions.sandwich.guides.settling import Visit, settle
 
 ARC = np.dtype(
@@ -48,17 +47,16 @@ def _odds(indptr: Ints, arcs: Array, field: float, vertex: int) -> float:
 
 
 @kernel
-def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints, lean: Ints) -> None:
-    """Settle the messages, from those in `arcs` or the spins of `lean`; then find correlations."""
+def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints) -> None:
+    """Settle the messages, from those in `arcs`, and then find the correlations."""
     reverse, filled = np.empty(len(arcs), np.int32), indptr.copy()
     for arc in range(len(arcs)):
         edge = arcs[arc]
         reverse[arc], edge.field = filled[edge.head], fields[edge.head]
         edge.start, edge.end = indptr[edge.head], indptr[edge.head + 1]
         filled[edge.head] += 1
-        spin = pins[edge.head] if pins[edge.head] != FREE or not len(lean) else lean[edge.head]
-        if spin != FREE:
-            edge.message = max(edge.one if spin else edge.zero, _TINY)
+        if pins[edge.head] != FREE:
+            edge.message = max(edge.one if pins[edge.head] else edge.zero, _TINY)
     active = pins == FREE
     for turn in range(SWEEPS + 1):
         for vertex in range(len(pins)):
@@ -82,13 +80,8 @@ def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints, lean: Ints)
 
 
 @remembered
-def arcs_of(model: TwoSpinModel, leans: float) -> tuple[Array, Reals]:
+def arcs_of(model: TwoSpinModel) -> tuple[Array, Reals]:
     """Return the arcs with their messages, and the fugacities, kept within single precision."""
-    if 0 < leans < 1:
-        (arcs, fields), ordered = arcs_of(model, 0.0), arcs_of(model, 1.0)[0]
-        arcs = arcs.copy()
-        arcs["message"] = arcs["message"] ** (1 - leans) * ordered["message"] ** leans
-        return arcs, fields
     graph = model.graph
     fields = np.broadcast_to(model.fugacity, graph.n).clip(_TINY, 1 / _TINY)
     zero, one = (1 / model.gamma).clip(_TINY, 1 / _TINY), model.beta.clip(0, 1 / _TINY)
@@ -102,9 +95,7 @@ def arcs_of(model: TwoSpinModel, leans: float) -> tuple[Array, Reals]:
     arcs = np.empty(len(graph.indices), ARC)
     arcs["head"], arcs["zero"], arcs["one"], arcs["correlation"] = graph.indices, zero, one, 1
     arcs["message"] = np.maximum(message, _TINY)
-    _propagate(
-        graph.indptr, arcs, fields, model.pinned, leaning(model) if leans else model.pinned[:0]
-    )
+    _propagate(graph.indptr, arcs, fields, model.pinned)
     np.minimum(arcs["correlation"], MAX_CORRELATION, out=arcs["correlation"])
     return arcs, fields
 
@@ -223,7 +214,7 @@ def _walk(
 class Walker:
     """One thread's run of the guide through one set of lanes, in ascending positions."""
 
-    def __init__(self, model: TwoSpinModel, leans: float, budget: float) -> None:
+    def __init__(self, model: TwoSpinModel, budget: float) -> None:
         marks, words = (
             (model.pinned != FREE).astype(np.uint8),
             -(model.pinned == 1).astype(np.int64),
@@ -237,7 +228,7 @@ class Walker:
         far = slowdown(model.graph) > 1.5
         self._given = (
             model.graph.indptr,
-            *arcs_of(model, leans),
+            *arcs_of(model),
             budget,
             tree_room(budget, 2),
             far,

@@ -1,0 +1,153 @@
+"""Lengthen the path until its lanes can be trusted, or refuse."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from subquad_core.arrays import LANES, Array, Reals
+from subquad_core.errors import OutOfReach
+from subquad_core.hooks.solvers import Forecast, Turns
+from subquad_core.reductions.anneal.pools import Pool
+from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
+from subquad_core.reductions.sandwich.bracket import Bet, End
+from subquad_core.reductions.sandwich.legs import Leg
+from subquad_core.reductions.sandwich.reporting import Report
+from subquad_core.reductions.sandwich.routes import Choice, Routes
+from subquad_core.reductions.sandwich.sources import Tick
+from subquad_core.reductions.sandwich.survey import possible
+from subquad_core.reductions.sandwich.tuning import WORTHWHILE
+from subquad_core.reductions.sandwich.weighing import log_ratios, weighing_steps
+
+LONGER = 4
+"""The long path has this many times the moves. A *batch* is one long block, and this many short."""
+_AIM, _TRUSTED = 0.6, 1.0
+"""The most variance of ln W that is aimed at, and the most that is trusted."""
+_STRIKES = 3
+"""It refuses once two lengths have disagreed this often."""
+_GLASSY, _PATIENCE = 0.45, 1e8
+"""It refuses if the variance falls more slowly than this power of the moves, in a pilot that took
+this much work and is still not to be trusted. In equilibrium the power is 1."""
+_SCOUTING = 3e6
+"""Pilots go on until one takes this much work, so that their scouts find every easy phase."""
+_TUNING, _LEEWAY = 1 / 4, 1.5
+"""The share of a turn for searching. If that raises the forecast by this factor, the turn ends."""
+_UNSEEN = 8.0
+"""The log wealth at which a guide's lanes show weight that annealing does not visit."""
+
+
+def _block(shared: tuple[Leg, Leg, int], number: int, key: int, tick: Tick) -> Any:
+    """Return the ln W of a block, and the spins of the very first. The long blocks come first."""
+    short, long, count = shared
+    log_w, spins = (long if number < count else short).guided(key, tick)
+    return log_w, None if number else spins
+
+
+class Annealer:
+    """Settles on a leg for one question. `needed` gives its blocks from the variance of ln W."""
+
+    def __init__(self, report: Report, routes: Routes, needed: Callable[[Any], Any]) -> None:
+        self._report, self._question, self._routes = report, report.question, routes
+        self._needed, self._aim, self._strikes = needed, _AIM, 0
+        self._weighing, self.step = weighing_steps(report.part.rest), step_seconds(report.question)
+        self._failed: set[object] = set()
+        self.choice: Choice
+        self.pool = Pool()
+        self._preview(routes.direct.tuner.first_run, 0.0)
+
+    def block_steps(self, lane_steps: Any) -> Any:
+        return lane_steps + self._weighing
+
+    def blocks(self, divergence: Any, tried: Any = False) -> Any:
+        """Return the work still needed, in short blocks."""
+        needed = np.maximum(self._needed(np.minimum(2 * divergence, _TRUSTED)), 2 * LONGER)
+        return np.where(2 * divergence <= self._aim, needed, math.inf)
+
+    def leg(self, longer: int = 1) -> Leg:
+        """Return the leg that was chosen, or a longer one."""
+        return self._routes.leg(self.choice.route, self.choice.rung, longer * self.choice.moves)
+
+    def _preview(self, log_w: Reals, more: float) -> None:
+        if self._question.query == "count":
+            self._report.preview(log_w, None, True, more)
+
+    def add(self, longs: int, shorts: int) -> Array:
+        """Add some blocks to the pool, and return the spins of the first."""
+        legs, count = (self.leg(), self.leg(LONGER)), longs + shorts
+        steps = (LONGER * longs + shorts) * self.block_steps(self.choice.steps)
+        lanes, spins = zip(
+            *run_blocks(self._question, _block, (*legs, longs), count, steps, True, True),
+            strict=True,
+        )
+        parts = np.hstack(lanes)
+        long, short = np.split(parts.sum(axis=0), [longs * LANES])
+        self._routes.learn(self.choice, parts[:, longs * LANES :], None)
+        self.pool = Pool(np.append(self.pool.short, short), np.append(self.pool.long, long))
+        self._preview(parts.sum(axis=0), legs[1].allowance)
+        return spins[0]  # type: ignore[no-any-return]
+
+    def trusts(self) -> bool:
+        """Judge the pool. If it fails, ask for a leg with less variance."""
+        agrees = self.pool.variance <= _TRUSTED and self.pool.agrees
+        disagrees = self.pool.variance <= _TRUSTED and not agrees
+        self._strikes += disagrees
+        if self._strikes == _STRIKES:
+            raise OutOfReach("longer paths keep giving other estimates")
+        # A variance that is too large has corrected the forecast, unless it fails a second time.
+        if disagrees or (not agrees and self.choice[:3] in self._failed):
+            self._aim /= LONGER
+        self._failed |= set() if agrees else {self.choice[:3]}
+        return agrees
+
+    def _check_pilots(self, best: Choice | None) -> None:
+        """Refuse if the variance falls too slowly, as in a glass or at a first-order transition."""
+        survey = self._routes.survey
+        assert survey is not None
+        level = int(np.argmax(survey.pilots[-1].moves))
+        moves = survey.pilots[-1].moves[level]
+        variance = survey.lengths[level] ** 2 / moves
+        slow = moves * survey.move_steps > _PATIENCE and survey.decay(level) < _GLASSY
+        if slow and variance > 2 * _TRUSTED and (best is None or best.moves):
+            raise OutOfReach(
+                f"its lanes fall out of equilibrium: after {moves:,.0f} sweeps the variance of "
+                f"ln W is {variance:.2g}, and falls too slowly to come below {_TRUSTED:g}"
+            )
+
+    def _check_phases(self, spins: Array, tick: Tick) -> None:
+        """Refuse if the first guide finds weight where none of the annealed lanes end.
+
+        It is the sandwich's bet against the estimate, with those lanes in place of perfect ones.
+        """
+        model, tuner = self._report.part.rest, self._routes.direct.tuner
+        if (ends := possible(model, spins)) is None:
+            raise OutOfReach("most of its lanes end with weight 0")
+        (estimate, variance), bets = self.pool.estimate(), End()
+        scored = log_ratios(model, tuner.first_scorer, ends, None, tick)
+        bets.add(tuner.first_run, scored, Bet(0.9, estimate), 0.0)
+        if bets.wealth(estimate + 2 * math.sqrt(variance)) > _UNSEEN:
+            raise OutOfReach("a guide finds a heavy phase that its lanes never enter")
+
+    def _forecast(self) -> Forecast:
+        best = self._routes.best(self)
+        work = min(best.work if best else math.inf, self._routes.outlook(self) / WORTHWHILE)
+        if work == math.inf:
+            raise OutOfReach("no path that it can take is long enough")
+        return Forecast(work * self.step, work, doubt="its path may prove too short")
+
+    def settle(self) -> Turns[None]:
+        """Take turns until a batch has passed every check."""
+        question, routes = self._question, self._routes
+        run_pilots(question, [functools.partial(routes.scout, _SCOUTING)])
+        while True:
+            yield (asked := self._forecast())
+            whole, allowance = question.turn >= asked.seconds, _TUNING * question.turn / self.step
+            [ended] = run_pilots(question, [functools.partial(routes.tune, self, allowance)])
+            self._check_pilots(best := routes.best(self))
+            if whole and ended and best and best.work * self.step <= _LEEWAY * asked.seconds:
+                self.choice, self.pool = best, Pool()
+                spins = self.add(1, LONGER)
+                if self.trusts():
+                    run_pilots(question, [functools.partial(self._check_phases, spins)])
+                    return

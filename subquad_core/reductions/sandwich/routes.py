@@ -1,0 +1,323 @@
+"""The choice of how to make lanes: by a guide alone, or by a guide at a start and then annealing.
+
+A *route* is a start of the path, or its end, with the guides for the model there. A *leg* is a
+route with one guide and one number of moves. The search opens a route at an easy start, and then
+nearer ones for as long as they promise a cheaper count. On each it climbs to a guide, and tries
+that on the scouts. Work that a route has used up counts against its promise, so a false one costs
+little. None of this affects the proof.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple, Protocol
+
+import attrs
+import numpy as np
+
+from subquad_core.arrays import FREE, Reals
+from subquad_core.models.model import Model
+from subquad_core.protocols import Guide
+from subquad_core.reductions.sandwich.betting import Evidence, pooled
+from subquad_core.reductions.sandwich.legs import Leg
+from subquad_core.reductions.sandwich.paths.choice import path_of, start_of
+from subquad_core.reductions.sandwich.scoring import pinned_lanes
+from subquad_core.reductions.sandwich.sources import Tick
+from subquad_core.reductions.sandwich.survey import Survey, possible, spread
+from subquad_core.reductions.sandwich.tuning import WORTHWHILE, Rung, Tuner, setup_steps
+from subquad_core.reductions.sandwich.weighing import log_ratios
+from subquad_core.runtime.session import derived_key
+
+_MOVES: Reals = np.unique(np.round(2 ** np.arange(0, 27, 0.5))).astype(float)
+_QUICK = 1.5e7
+"""A count of less work than this would not repay a look at the path."""
+_LEAST_VARIANCE, _LEAST_MOVE, _FIRST_SURVEY = 1 / 30, 3, 300
+"""Guesses for each vertex, before a survey: the least variance over a whole path, the least work in
+a move, and the work of a first survey for each start, times the four that it must be repaid."""
+_PROMISING, _SAFE = 0.6, 8
+"""A new route must promise this share of the work. The first is the easiest that could be this
+multiple of it."""
+_EARLY = 0.02
+"""A guide is tried before the climb has ended, if a run of it takes this share of its count."""
+_STRIDE = 1e6
+"""The work of climbing between two comparisons of all routes, which take about as long."""
+_REGRET = 6
+"""Each step of search on a route adds this many to the work that it promises."""
+_SURVEY_SHARE, _SURVEY_GROWTH = 1 / 12, 4
+"""A longer pilot may take this share of the count's work. It has this many times the moves."""
+
+
+class Demand(Protocol):
+    """What the caller needs of the lanes."""
+
+    def block_steps(self, lane_steps: Any) -> Any:
+        """Return the work of a block, given that of making 64 lanes."""
+
+    def blocks(self, divergence: Any, tried: Any = False) -> Any:
+        """Return the blocks that are still needed."""
+
+
+@attrs.define(eq=False)
+class Route:
+    """The guides at one level of the path, and what the legs from there have shown."""
+
+    model: Model
+    tuner: Tuner
+    level: int = -1
+    moves: Reals = attrs.Factory(lambda: np.zeros(1))
+    """The numbers of moves that it may take."""
+    move_steps: float = 0.0
+    hardness: float = 0.0
+    """The number of moves times the variance that they leave in ln W."""
+    spent: float = 0.0
+    evidence: dict[tuple[Rung, int], Evidence] = attrs.Factory(dict)
+
+    def annealed(self, steps: Any, divergence: Any) -> tuple[Any, Any]:
+        """Add each number of moves to some guides' work and divergence, on a new last axis."""
+        added = self.moves * self.move_steps, self.hardness / 2 / np.maximum(self.moves, 1)
+        return np.add.outer(steps, added[0]), np.add.outer(divergence, added[1])
+
+    def cost(self, demand: Demand, steps: Any, divergence: Any) -> Any:
+        """Return the work of the count with some guides, each at its best number of moves."""
+        steps, divergence = self.annealed(steps, divergence)
+        return (demand.block_steps(steps) * demand.blocks(divergence)).min(axis=-1)
+
+    def promise(self, demand: Demand) -> tuple[float, float]:
+        """Return the least work with a guide that is tried, and with one that is not yet."""
+        cost, (rungs, *facts) = functools.partial(self.cost, demand), self.tuner.rungs()
+        costs, tried = cost(*facts), np.array([rung.evidence.pairs > 0 for rung in rungs], bool)
+        untried = costs[~tried].min(initial=self.tuner.outlooks(cost).min())
+        return float(costs[tried].min(initial=math.inf)), float(untried)
+
+
+class Choice(NamedTuple):
+    """A leg, with the work of 64 of its lanes, its divergence, and what the count then needs."""
+
+    route: Route
+    rung: Rung
+    moves: int
+    steps: float
+    divergence: float
+    blocks: float
+    work: float
+
+    @property
+    def evidence(self) -> Evidence:
+        """What its own lanes have shown."""
+        return self.route.evidence.setdefault((self.rung, self.moves), Evidence())
+
+
+class Routes:
+    """Searches for the cheapest leg. With a user's guide, that is the only one."""
+
+    def __init__(
+        self, model: Model, guide: Guide | None, rounding: float, key: int, tick: Tick
+    ) -> None:
+        self._model, self._key, self._rounding = model, key, rounding
+        self._entry = 2 * setup_steps(model)
+        self.direct = Route(model, Tuner(model, guide, key, tick))
+        self.routes, self.anneals = [self.direct], guide is None
+        """The routes that are open, the easiest first."""
+        self.survey: Survey | None = None
+        self._ended = False
+
+    @functools.cached_property
+    def path(self) -> Any:
+        """The path, if there is one."""
+        return path_of(self._model) if self.anneals else None
+
+    @functools.cached_property
+    def _moves(self) -> Reals:
+        """The numbers of moves whose rounding leaves room in eps."""
+        return _MOVES[: max(sum(self.path.rounding(int(t)) < self._rounding for t in _MOVES), 1)]
+
+    def _choices(self, demand: Demand, route: Route, most: float) -> list[Choice]:
+        rungs, steps, divergences = route.tuner.rungs()
+        steps, divergences = route.annealed(steps, divergences)
+        used = np.zeros(steps.shape, bool)
+        for (rung, moves), evidence in route.evidence.items():
+            if evidence.pairs and moves in route.moves:
+                place = rungs.index(rung), np.searchsorted(route.moves, moves)
+                used[place], divergences[place] = True, evidence.divergence
+        # With scouts, no block is needed just to set the stakes.
+        blocks, each = (
+            demand.blocks(divergences, used | bool(self.survey)),
+            demand.block_steps(steps),
+        )
+        facts = np.stack([steps, divergences, blocks, blocks * each], axis=-1)
+        # A leg that has lanes already is kept, unless another number of moves is clearly better.
+        merits = blocks * each * np.where(used, WORTHWHILE, 1)
+        columns = np.where(each <= most, merits, math.inf).argmin(axis=1)
+        return [
+            Choice(route, rung, int(route.moves[k]), *facts[row, k].tolist())
+            for row, (rung, k) in enumerate(zip(rungs, columns.tolist(), strict=True))
+            if each[row, k] <= most and (rung.evidence.pairs or not self.survey)
+        ]
+
+    def best(self, demand: Demand, most: float = math.inf) -> Choice | None:
+        """Return the cheapest leg whose block takes at most this work.
+
+        Once there are scouts, only a guide that has been tried counts.
+        """
+        choices = (choice for route in self.routes for choice in self._choices(demand, route, most))
+        return min(choices, key=lambda choice: (choice.work, choice.divergence), default=None)
+
+    def leg(self, route: Route, rung: Rung, moves: int) -> Leg:
+        """Return what makes the lanes of a leg."""
+        if not (moves and self.survey):
+            return Leg(self._model, self._model, rung.scorer)
+        points = self.survey.points(route.level, moves)
+        return Leg(self._model, route.model, rung.scorer, self.path, points)
+
+    def estimate(self, choice: Choice) -> float:
+        """Return what the lanes of all legs suggest for ln Z; or else the scouts; or NaN."""
+        found = pooled([each for route in self.routes for each in route.evidence.values()])
+        if not math.isnan(found):
+            return found
+        gain = self.survey.gains[choice.route.level] if self.survey else math.nan
+        return float(choice.rung.evidence.estimate + gain)
+
+    def learn(self, choice: Choice, guided: Reals, perfect: Reals | None) -> None:
+        """Take in the two parts of some lanes' ln W: the guide's, and the gains."""
+        if perfect is not None:
+            choice.evidence.add(guided.sum(axis=0), perfect.sum(axis=0))
+            choice.rung.evidence.add(guided[0], perfect[0])
+        self._ended = False
+        sides = [guided] if perfect is None else [guided, perfect]
+        choice.route.hardness = choice.moves * float(np.mean([spread(x[1]) for x in sides]))
+
+    def _moved(self, route: Route, level: int) -> Route:
+        """Return a route with these guides, and with what is known of the way from a level."""
+        assert self.survey is not None
+        if not (hardness := float(self.survey.lengths[level]) ** 2):
+            return Route(route.model, route.tuner)
+        return Route(route.model, route.tuner, level, self._moves, self.survey.move_steps, hardness)
+
+    def _hopes(self, demand: Demand) -> dict[Route | int, float]:
+        """Return what more search promises, on each open route and at each other level.
+
+        No guide is taken to be better than those at an easier start.
+        """
+        if self.survey is None:
+            return {self.direct: self.direct.promise(demand)[1] + _REGRET * self.direct.spent}
+        hopes, easier = dict[Route | int, float](), None
+        opened = {route.level % len(self.survey.levels): route for route in self.routes}
+        for level in range(len(self.survey.levels)):
+            if easier is None:
+                hope = float(self._moved(self.direct, level).cost(demand, 0.0, 0.0))
+            else:
+                tried, untried = self._moved(easier, level).promise(demand)
+                hope = min(tried, untried / WORTHWHILE + _REGRET * easier.spent)
+            if (route := opened.get(level)) is None:
+                hopes[level] = hope + self._entry
+            else:
+                own = route.promise(demand)[1] + _REGRET * route.spent
+                hopes[easier := route] = max(own, hope if level else 0.0)
+        return hopes
+
+    def outlook(self, demand: Demand) -> float:
+        """Return the least work that a search for better legs promises."""
+        if self._ended:
+            return math.inf
+        if self.survey is None:
+            return float(
+                self.direct.tuner.outlooks(functools.partial(self.direct.cost, demand)).min()
+            )
+        return min(self._hopes(demand).values())
+
+    def _worth_a_survey(self, demand: Demand, least: float) -> bool:
+        n = int(np.count_nonzero(self._model.pinned == FREE))
+        if least < max(_QUICK, _FIRST_SURVEY * n) or self.path is None:
+            return False
+        hardness = _LEAST_VARIANCE * n * (1 - self.path.starts[-1]) ** 2
+        like = Route(self._model, self.direct.tuner, 0, _MOVES, _LEAST_MOVE * n, hardness)
+        pilot = _FIRST_SURVEY * n * len(self.path.starts)
+        return bool(max(like.cost(demand, self._entry, 0.0) / _PROMISING, pilot) < least)
+
+    def look(self, first: int, moves: int, tick: Tick) -> None:
+        """Survey the path, or from a level with some moves once more."""
+        if self.survey is None:
+            self.survey = Survey(self._model, self.path, derived_key(self._key, "survey"), tick)
+        else:
+            self.survey.extend(first, moves, tick)
+        for route in self.routes[:-1]:
+            route.move_steps = self.survey.move_steps
+            route.hardness = self._moved(route, route.level).hardness
+
+    def scout(self, steps: float, tick: Tick) -> None:
+        """Survey the whole path until a pilot would take this work, and open its first route."""
+        self.look(0, 0, tick)
+        assert self.survey is not None
+        while (moves := self.survey.longer(0, _SURVEY_GROWTH)) * self.survey.move_steps < steps:
+            self.look(0, moves, tick)
+        self._open(0, tick)
+
+    def _open(self, level: int, tick: Tick) -> None:
+        assert self.survey is not None
+        start = start_of(self._model, self.path, float(self.survey.levels[level]))
+        tuner = Tuner(start, None, derived_key(self._key, "route", level), tick)
+        opened = [*self.routes[:-1], self._moved(Route(start, tuner), level)]
+        self.routes = [*sorted(opened, key=lambda route: route.level), self.direct]
+        tick(int(setup_steps(start)))
+
+    def _try(self, route: Route, rung: Rung, tick: Tick) -> None:
+        """Compare a guide's own lanes with the scouts, which shows the phases that it misses."""
+        assert self.survey is not None
+        key = derived_key(self._key, "try", route.level, rung.steps, route.spent)
+        guided = log_ratios(route.model, rung.scorer, pinned_lanes(route.model), key, tick)
+        scouts = possible(route.model, self.survey.scouts[route.level])
+        scored = (
+            None if scouts is None else log_ratios(route.model, rung.scorer, scouts, None, tick)
+        )
+        rung.evidence.add(guided, np.full(len(guided), math.inf) if scored is None else scored)
+
+    def _improve(self, demand: Demand, route: Route, known: float, tick: Tick) -> bool:
+        """Climb to better guides, or try the best, if either promises clearly less work."""
+        cost, before = functools.partial(route.cost, demand), tick(0)
+        while tick(0) < before + _STRIDE:
+            rungs, *facts = route.tuner.rungs()
+            costs = dict(zip(rungs, cost(*facts).tolist(), strict=True))
+            untried = [r for r in rungs if not r.evidence.pairs and costs[r] < WORTHWHILE * known]
+            rung = min(untried if self.survey else [], key=costs.__getitem__, default=None)
+            early = rung and rung.steps < _EARLY * costs[rung]
+            if early or not route.tuner.climb(cost, min([known, *costs.values()]), tick):
+                if rung:
+                    self._try(route, rung, tick)
+                break
+        route.spent += tick(0) - before
+        return bool(tick(0) > before)
+
+    def _step(self, demand: Demand, tick: Tick) -> bool:
+        """Do the one thing that promises most, or say that there is none."""
+        best, hopes = self.best(demand), self._hopes(demand)
+        known = best.work if best else math.inf
+        routes = sorted((r for r in self.routes if hopes[r] < known), key=hopes.__getitem__)
+        least = min([known, *map(hopes.__getitem__, routes)])
+        if (survey := self.survey) is None:
+            if self._worth_a_survey(demand, least):
+                self.look(0, 0, tick)
+                return True
+            return self._improve(demand, self.direct, known, tick)
+        # A new route is brought to its first trial, since it bounds all that are nearer the end.
+        new = [r for r in self.routes[:-1] if r.promise(demand)[0] == math.inf and r in routes]
+        if any(self._improve(demand, route, known, tick) for route in new):
+            return True
+        levels = {k: hope for k, hope in hopes.items() if isinstance(k, int)}
+        if any(hope < _PROMISING * least for hope in levels.values()):
+            share = _PROMISING if len(self.routes) > 1 else _SAFE
+            self._open(next(k for k in levels if levels[k] < share * least), tick)
+            return True
+        # A pilot starts one level before the best route, so that its scouts get better too.
+        first = max((best.route.level % len(survey.levels) if best else 0) - 1, 0)
+        moves = survey.longer(first, _SURVEY_GROWTH)
+        if least < math.inf and moves * survey.move_steps < _SURVEY_SHARE * least:
+            self.look(first, moves, tick)
+            return True
+        return any(self._improve(demand, route, known, tick) for route in routes)
+
+    def tune(self, demand: Demand, allowance: float, tick: Tick) -> bool:
+        """Search for about this much work, and say whether the search has ended."""
+        limit = tick(0) + allowance
+        self._ended = False
+        while not self._ended and tick(0) <= limit:
+            self._ended = not self._step(demand, tick)
+        return self._ended
