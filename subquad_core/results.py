@@ -1,9 +1,12 @@
 """What a count returns."""
 
 import math
+from decimal import Decimal
 from typing import Any, Literal, TypeAlias
 
 import attrs
+
+from subquad_core.digits import enclosure, shared_digits, shortest, written
 
 Guarantee: TypeAlias = Literal["exact", "deterministic", "probabilistic", "empirical"]
 STRONGEST_FIRST: tuple[Guarantee, ...] = ("exact", "deterministic", "probabilistic", "empirical")
@@ -17,10 +20,12 @@ def weakest(*guarantees: Guarantee) -> Guarantee:
 def json_fields(record: Any) -> dict[str, Any]:
     """Return an attrs record as plain data, with None for every number that is not finite."""
 
-    def finite(_record: object, _field: object, value: object) -> object:
+    def plain(_record: object, _field: object, value: object) -> object:
+        if isinstance(value, Result):
+            return value.to_dict()
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return attrs.asdict(record, filter=lambda a, _: a.name[0] != "_", value_serializer=finite)
+    return attrs.asdict(record, filter=lambda a, _: a.name[0] != "_", value_serializer=plain)
 
 
 @attrs.frozen(kw_only=True)
@@ -34,6 +39,8 @@ class Result:
         reach has only bounds.
     log_z_lower, log_z_upper
         The interval for ln Z.
+    z
+        Z itself: an `int` if it is known as a whole number, and else a `decimal.Decimal`.
     guarantee
         ``"exact"``; ``"deterministic"`` if the interval always holds; ``"probabilistic"`` if it
         is proved to fail with probability at most `delta`; else ``"empirical"``.
@@ -62,7 +69,7 @@ class Result:
     --------
     >>> import subquad_core as sq
     >>> result = sq.count(sq.model("hardcore", "grid:3x3"))
-    >>> round(10**result.log10_z), result.guarantee, result.to_dict()["n"]
+    >>> result.z, result.guarantee, result.to_dict()["n"]
     (63, 'exact', 9)
     """
 
@@ -90,6 +97,8 @@ class Result:
     proved_upper: float = attrs.field(init=False)
     _proved: tuple[float, float] = attrs.field(default=(-math.inf, math.inf), repr=False)
     """What is proved beside an empirical interval."""
+    _whole: int | None = attrs.field(default=None, repr=False)
+    """Z, if it is known as a whole number."""
 
     def __attrs_post_init__(self) -> None:
         own = self.log_z_lower - self.rounding, self.log_z_upper + self.rounding
@@ -98,9 +107,51 @@ class Result:
         object.__setattr__(self, "proved_lower", lower)
         object.__setattr__(self, "proved_upper", upper)
 
+    @property
+    def z(self) -> int | Decimal:
+        """Z: an `int` if it is known as a whole number, and else a `decimal.Decimal`.
+
+        The Decimal of an exact result is Z correctly rounded, to as many digits as are known. That
+        of any other is the estimate, rounded to the fewest digits that keep it in the interval. It
+        is NaN if there is no estimate, or if the exponent is beyond a Decimal's 10^18.
+
+        Examples
+        --------
+        >>> import subquad_core as sq
+        >>> sq.count(sq.model("hardcore", "grid:9x9")).z
+        770548397261707
+        >>> round(sq.count(sq.model("hardcore", "cycle:5", fugacity=0.5)).z, 3)
+        Decimal('4.750')
+        """
+        if self._whole is not None:
+            return self._whole
+        if self.log_z_upper == -math.inf:
+            return Decimal(0) if self.guarantee == "empirical" else 0
+        if (known := known_digits(self)) is not None:
+            return known
+        if (near := enclosure(self.log_z, self.log_z)) is None:
+            return Decimal("NaN")
+        # An end may be infinite. One that is nearer than the truth only keeps more digits.
+        ends = max(self.log_z_lower, self.log_z - 1), min(self.log_z_upper, self.log_z + 1)
+        return shortest(self.log_z, *(enclosure(*ends, self.rounding) or near))
+
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as JSON data, with None for infinities."""
-        return json_fields(self)
+        """Return the fields as JSON data, with None for infinities, and `z` as a string."""
+        z = self.z
+        text = written(z) if isinstance(z, int) else None if z.is_nan() else f"{z:E}"
+        return json_fields(self) | {"z": text}
+
+
+def z_range(result: Result) -> tuple[Decimal, Decimal] | None:
+    """Return the ends of the interval for Z itself, unless one is beyond a Decimal."""
+    return enclosure(result.log_z_lower, result.log_z_upper, result.rounding)
+
+
+def known_digits(result: Result) -> Decimal | None:
+    """Return the Z of an exact result, correctly rounded, if its rounding leaves any digit."""
+    if result.guarantee != "exact" or (ends := z_range(result)) is None:
+        return None
+    return shared_digits(*ends)
 
 
 @attrs.frozen
@@ -171,6 +222,7 @@ def shifted(result: Result, constant: float, rounding: float = 0.0) -> Result:
     room = rounding + last_bits(*result._proved)
     return attrs.evolve(
         result,
+        whole=None,
         proved=(result._proved[0] + constant - room, result._proved[1] + constant + room),
         log_z=result.log_z + constant,
         log_z_lower=result.log_z_lower + constant - widening,

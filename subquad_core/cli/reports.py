@@ -4,21 +4,21 @@ import json
 import math
 import shutil
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import IO, Any
 
 import numpy as np
 
 from subquad_core.cli.files import as_text, write_csv
 from subquad_core.cli.tables import sweep_table, with_error
-from subquad_core.cli.whole import whole_count
+from subquad_core.digits import outwards, shared_decimals, written
 from subquad_core.hooks.solvers import duration, grouped
-from subquad_core.models.model import Model
 from subquad_core.queries.counts import Plan
 from subquad_core.queries.marginals import Marginals
 from subquad_core.queries.observations import Observations
 from subquad_core.queries.samples import Samples
 from subquad_core.queries.sweeps import Sweep
-from subquad_core.results import Result
+from subquad_core.results import Result, known_digits, z_range
 
 
 def write_json(file: IO[str], data: Any) -> None:
@@ -30,13 +30,20 @@ def _table(rows: list[tuple[str, str]]) -> str:
     return "\n".join(f"{name:<11}{text}" for name, text in rows)
 
 
-def scientific(log10_z: float, digits: int) -> str:
-    """Write Z as mantissa and exponent, which works far beyond the range of a float."""
-    if log10_z == -math.inf:
-        return "0"
-    exponent = math.floor(log10_z)
-    mantissa, carry = f"{10 ** (log10_z - exponent):.{digits}e}".split("e")
-    return f"{mantissa} x 10^{exponent + int(carry)}"
+def _scientific(number: Decimal) -> str:
+    mantissa, exponent = f"{number:e}".split("e")
+    return f"{mantissa} x 10^{int(exponent)}"
+
+
+def z_text(result: Result) -> str | None:
+    """Write Z whole, or to the digits that are known, or as a range; or None if there is none."""
+    if isinstance(z := result.z, int):
+        return written(z)
+    if (known := known_digits(result)) is not None:
+        return _scientific(known)
+    if z.is_nan() or (ends := z_range(result)) is None:
+        return None
+    return "between {} and {}".format(*map(_scientific, outwards(*ends)))
 
 
 def _regime(inside: bool) -> str:
@@ -53,25 +60,24 @@ def _interval(lower: float, upper: float, digits: int) -> str:
     return f"[{low:.{digits}f}, {high:.{digits}f}]"
 
 
-def result_text(result: Result, model: Model) -> str:
+def result_text(result: Result) -> str:
     """Describe a count, with no more digits than its interval supports."""
     width = result.log_z_upper - result.log_z_lower
-    width = (
-        max(width, result.rounding, 1e-13 * abs(result.log_z), 1e-10)
-        if math.isfinite(width)
-        else 1.0
-    )
+    width = max(width, 1e-13 * abs(result.log_z), 1e-10) if math.isfinite(width) else 1.0
     digits = max(0, math.ceil(-math.log10(width))) + 2
+    whole = isinstance(result.z, int)
     meaning = {
-        "exact": "up to floating-point rounding",
+        "exact": "to the last digit of Z" if whole else "up to floating-point rounding",
         "deterministic": "the interval always holds",
         "probabilistic": f"proved to fail with probability at most {result.delta:g}",
         "empirical": "not proved: it rests on an observed variance or an unchecked assumption",
     }[result.guarantee]
-    estimated = not math.isnan(result.log_z)
+    log_z = "no estimate, only bounds" if math.isnan(result.log_z) else f"{result.log_z:.{digits}f}"
+    if result.guarantee == "exact":
+        log_z = shared_decimals(result.log_z, result.rounding, digits)
     rows = [
         ("model", f"{result.model}, {result.n:,} vertices, {result.m:,} edges"),
-        ("ln Z", f"{result.log_z:.{digits}f}" if estimated else "no estimate, only bounds"),
+        ("ln Z", log_z),
     ]
     if result.guarantee != "exact":
         late = "" if result.converged else f"  (wider than eps = {result.eps:g} allows)"
@@ -81,8 +87,8 @@ def result_text(result: Result, model: Model) -> str:
         rows.append(("proved", _interval(*proved, digits)))
     how = [result.method, *([f"sampler {result.sampler}"] if result.sampler else [])]
     how += ["compiled" if result.compiled else "in Python", _regime(result.in_regime)]
-    if (whole := whole_count(result, model)) is not None or estimated:
-        rows.append(("Z", scientific(result.log10_z, digits - 2) if whole is None else str(whole)))
+    if (z := z_text(result)) is not None:
+        rows.append(("Z", z))
     rows += [
         ("guarantee", f"{result.guarantee}: {meaning}"),
         *_assumes(result.assumption),

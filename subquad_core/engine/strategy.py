@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
 from subquad_core.arrays import Reals
 from subquad_core.engine.chooser import Chooser, Outline
-from subquad_core.engine.request import Request
+from subquad_core.engine.request import MIN_EPS, Request
 from subquad_core.errors import OutOfReach
 from subquad_core.models.model import Mixture, Model, Simplified
 from subquad_core.models.rounding import allowance, careful_sum, require_exact
+from subquad_core.models.whole import Factored, factored_of
 from subquad_core.results import (
     STRONGEST_FIRST,
     Guarantee,
@@ -115,7 +118,34 @@ class Mix:
         return _settled(shifted(total, 0.0, rounding), self.request, cause)
 
 
-Strategy = Mix | Chooser
+@attrs.frozen(eq=False)
+class Multiple:
+    """Count the rest of a factored model, and multiply."""
+
+    factored: Factored
+    rest: Strategy
+    request: Request
+
+    def outline(self) -> Outline:
+        outline = self.rest.outline()
+        return attrs.evolve(outline, reason=f"the model is first simplified; {outline.reason}")
+
+    def _multiplied(self, result: Result) -> Result:
+        if (log := self.factored.log) == -math.inf:
+            return attrs.evolve(exactly(log, result.method), compiled=result.compiled)
+        return shifted(result, log, allowance(log, 0))
+
+    def run(self) -> Result:
+        try:
+            result = self.rest.run()
+        except OutOfReach as error:
+            if error.result:
+                error.result = attrs.evolve(self._multiplied(error.result), converged=False)
+            raise
+        return _settled(self._multiplied(result), self.request, "ln Z is rounded")
+
+
+Strategy = Mix | Multiple | Chooser
 
 
 def _mix(mixture: Mixture, request: Request, session: Session) -> Mix:
@@ -139,13 +169,22 @@ def _mix(mixture: Mixture, request: Request, session: Session) -> Mix:
     return Mix(mixture, parts, request)
 
 
-def devise(request: Request, session: Session, glance: bool = True) -> Strategy:
+def devise(request: Request, session: Session) -> Strategy:
     """Decide how to count a model. Beyond a glance, nothing runs yet."""
+    if request.is_for_model() or (factored := factored_of(request.model)) is None:
+        return _as_it_is(request, session)
+    # The rest leaves room in eps for the rounding of the factor.
+    eps = max(request.eps - 4 * allowance(_largest(factored.log), 0), min(request.eps, MIN_EPS))
+    inner = attrs.evolve(request, model=factored.rest, eps=eps)
+    return Multiple(factored, _as_it_is(inner, session), request)
+
+
+def _as_it_is(request: Request, session: Session, glance: bool = True) -> Strategy:
     chooser, named = Chooser(request, session), request.named()
     if glance and (runner := chooser.glance()):
         if not isinstance(taken := runner.answer, Simplified):
             return chooser
-        rest = devise(attrs.evolve(request, model=taken.rest), session, False)
+        rest = _as_it_is(attrs.evolve(request, model=taken.rest), session, False)
         whole = Mixture(groups=[[(0.0, taken.rest)]], log_constant=taken.log_constant)
         preface = "some narrow components are solved exactly; for the rest, "
         return Mix(attrs.evolve(whole, rounding=taken.rounding), [[rest]], request, preface)

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from subquad_core.engine.integers import Integer, with_whole
 from subquad_core.engine.request import Request
 from subquad_core.engine.strategy import devise
 from subquad_core.errors import OutOfReach
@@ -24,6 +25,7 @@ def count(
     sampler: str | Sampler | None = None,
     split: Split = "rounded",
     require_proof: bool = False,
+    integer: bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -48,6 +50,8 @@ def count(
         How the batchers split a batch: ``"rounded"`` or ``"multinomial"``.
     require_proof
         Raise rather than return an ``empirical`` interval.
+    integer
+        Find Z to its last digit, as the result's ``z``, or raise. The weights must be whole.
     jobs
         Threads for compiled work. By default, one per core.
     executor
@@ -60,7 +64,7 @@ def count(
     Raises
     ------
     InputError
-        If an argument is bad, or the method does not apply.
+        If an argument is bad, the method does not apply, or `integer` meets other weights.
     OutOfReach
         If `eps` cannot be met. Its ``result`` holds the best valid interval, if there is one.
 
@@ -70,6 +74,8 @@ def count(
     >>> result = count(sq.model("hardcore", "torus:100x100", fugacity=0.25), rng=1)
     >>> result.log_z_lower < 1681.2002 < result.log_z_upper, result.guarantee
     (True, 'probabilistic')
+    >>> count(sq.model("coloring", "cycle:70", colors=3), integer=True).z == 2**70 + 2
+    True
     """
     request = Request("count", model, eps, delta, method, sampler, split, require_proof)
     with Session(rng, jobs, executor, timeout, progress) as session:
@@ -83,7 +89,9 @@ def count(
             return attrs.evolve(result, in_regime=bool(model.in_regime()), **facts)
 
         try:
-            return signed(devise(request, session).run())
+            if integer:
+                return signed(Integer.of(request, session).run())
+            return signed(with_whole(devise(request, session).run(), request, session))
         except OutOfReach as error:
             error.result = error.result and signed(error.result)
             raise
@@ -143,6 +151,7 @@ def plan(
     sampler: str | Sampler | None = None,
     split: Split = "rounded",
     require_proof: bool = False,
+    integer: bool = False,
     jobs: int | None = None,
     timeout: float | None = None,
 ) -> Plan:
@@ -156,7 +165,8 @@ def plan(
     """
     request = Request("count", model, eps, delta, method, sampler, split, require_proof)
     with Session(rng, jobs, timeout=timeout) as session:
-        before, outline = session.busy, devise(request, session).outline()
+        before = session.busy
+        outline = (Integer.of if integer else devise)(request, session).outline()
     n, m = model.size()
     return Plan(
         model=model.name,

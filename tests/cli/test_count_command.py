@@ -11,7 +11,6 @@ import sys
 import pytest
 
 import subquad_core as sq
-from subquad_core.cli.reports import scientific
 from subquad_core.engine import turns
 from subquad_core.hooks.registry import KINDS, Registry, registry
 
@@ -52,15 +51,35 @@ def test_z_far_beyond_a_float_does_not_overflow(command):
     assert status == 0 and "x 10^730" in output and "interval" in output and "inf" not in output
 
 
-@pytest.mark.parametrize(("log10_z", "text"), [(2.99999, "1.00 x 10^3"), (-0.5, "3.16 x 10^-1")])
-def test_mantissa_and_exponent(log10_z, text):
-    assert scientific(log10_z, 2) == text
+def test_integer_prints_every_digit(command, count):
+    z = "52521741712869136440040654451875316861275"  # OEIS A006506
+    assert f"\nZ          {z}\n" in command("count", "hardcore", "grid:15x15", "--integer")[1]
+    assert "exact (exact)" in command("plan", "hardcore", "grid:15x15", "--integer")[1]
+    assert count("coloring", "grid:1x1500", "--colors", 11, "--integer")["z"] == "11" + "0" * 1499
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected", "cause"),
+    [
+        ("hardcore grid:3x3 --fugacity 1.5", 2, "known to be whole numbers"),
+        ("hardcore grid:3x3 --fugacity 1e15", 2, "above 2^40"),
+        ("hardcore grid:3x3 --method weitz", 2, "there are auto, exact, ganak"),
+        ("hardcore grid:3x3 --sampler cavity", 2, "no sampler"),
+        ("hardcore grid:3x3 --timeout 0", 3, "timeout"),
+        ("hardcore torus:40x40", 3, "too wide"),
+        ("coloring torus:40x40 --colors 9", 3, "too wide"),
+    ],
+)
+def test_integer_refuses_and_prints_no_number(command, arguments, expected, cause):
+    status, output, errors = command("count", *arguments.split(), "--integer")
+    assert (status, output) == (expected, "") and cause in errors
 
 
 def test_z_zero_is_null(count, command):
     result = count("coloring", "cycle:5", "--colors", 2)
     assert (result["log_z"], result["log_z_upper"], result["guarantee"]) == (None, None, "exact")
     assert "Z          0\n" in command("count", "coloring", "cycle:5", "--colors", 2)[1]
+    assert result["z"] == "0"
 
 
 @pytest.mark.parametrize("method", ["auto", "flower", "aggregate"])

@@ -1,10 +1,12 @@
 """What a person reads: tables, whole numbers, plans, help, plots and the progress bar."""
 
+import decimal
 import io
 import math
 import re
 import sys
 import time
+from decimal import Decimal
 from fractions import Fraction
 
 import attrs
@@ -14,9 +16,8 @@ from hypothesis import strategies as st
 
 import subquad_core as sq
 from subquad_core.cli.progress import progress_bar
-from subquad_core.cli.reports import plan_text
+from subquad_core.cli.reports import plan_text, result_text
 from subquad_core.cli.tables import sweep_table, with_error
-from subquad_core.cli.whole import whole_count
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,7 @@ from subquad_core.cli.whole import whole_count
     [
         ("hardcore grid:3x3", "63"),
         ("hardcore grid:6x6", "5598861"),
+        ("hardcore grid:9x9", "770548397261707"),
         ("hardcore grid:3x3 --method weitz --eps 0.001", "63"),
         ("hardcore grid:1x3 --fugacity 5", "41"),
         ("coloring cycle:5 --colors 3", "30"),
@@ -40,7 +42,7 @@ def test_a_known_whole_number_is_printed_whole(command, arguments, z):
 @pytest.mark.parametrize(
     "arguments",
     [
-        "hardcore grid:9x9",
+        "hardcore cycle:3000",
         "hardcore grid:3x3 --fugacity 1.000000000000001",
         "hardcore grid:1x1 --fugacity 1000.0000000000001",
         "hardcore grid:1x2 --fugacity 0.5",
@@ -53,17 +55,59 @@ def test_any_other_count_keeps_the_usual_form(command, arguments):
     assert " x 10^" in command("count", *arguments.split())[1]
 
 
-def test_a_whole_number_needs_a_proved_interval_that_holds_no_other():
-    model = sq.model("hardcore", "grid:3x3")
-    exact = sq.count(model)
+def rows_of(result):
+    return {line[:11].strip(): line[11:] for line in result_text(result).splitlines()}
 
-    def between(low, high, guarantee="deterministic"):
-        ends = {"log_z_lower": math.log(low), "log_z_upper": math.log(high)}
-        return whole_count(attrs.evolve(exact, guarantee=guarantee, rounding=0, **ends), model)
 
-    assert between(62.1, 63.9) == 63
-    assert between(62, 63.9) is between(62.1, 64) is between(62.9, 63.1, "empirical") is None
-    assert whole_count(attrs.evolve(exact, rounding=0.02), model) is None
+def bounded(log_z, lower, upper, guarantee="deterministic", rounding=0.0):
+    ends = {"log_z_lower": lower, "log_z_upper": upper, "rounding": rounding}
+    return sq.Result(log_z=log_z, guarantee=guarantee, method="any", **ends)
+
+
+def number(text):
+    return Decimal(text.replace(" x 10^", "e"))
+
+
+def is_rounded(text, truth):
+    with decimal.localcontext(prec=60):
+        return truth.quantize(number(text)) == number(text)
+
+
+@given(st.floats(-1e5, 1e5), st.floats(-14, -4), st.floats(-1, 1))
+def test_each_printed_digit_of_an_exact_count_is_right(log_z, exponent, share):
+    result = bounded(log_z, log_z, log_z, "exact", rounding := 10**exponent)
+    with decimal.localcontext(prec=60):
+        truth = Decimal(log_z) + Decimal(rounding) * Decimal(share)
+        rows, z = rows_of(result), truth.exp()
+    assert is_rounded(rows["ln Z"], truth) and is_rounded(rows["Z"], z)
+    assert number(rows["Z"]) == result.z == Decimal(result.to_dict()["z"])
+    assert len(result.z.as_tuple().digits) > -exponent - 4
+
+
+@given(st.floats(-1e5, 1e5), st.floats(1e-9, 50), st.floats(1e-9, 50))
+def test_an_estimate_is_printed_as_a_range_that_holds_the_interval(log_z, below, above):
+    result = bounded(log_z, log_z - below, log_z + above)
+    low, high = map(number, rows_of(result)["Z"].removeprefix("between ").split(" and "))
+    lower, upper = Decimal(result.log_z_lower), Decimal(result.log_z_upper)
+    assert low.ln() <= lower <= result.z.ln() <= upper <= high.ln()
+    assert high.ln() - low.ln() < 3 * (upper - lower)
+    assert len(result.z.as_tuple().digits) < 3 - math.log10(min(below, above, 1))
+
+
+@pytest.mark.parametrize(
+    ("result", "text", "z"),
+    [
+        (bounded(math.nan, 1.0, 2.0), None, None),
+        (bounded(1e19, 1e19, 1e19, "exact", 1e4), None, None),
+        (bounded(-1e19, -1e19, -1e19, "exact", 1e4), None, None),
+        (bounded(0.0, -math.inf, 5.0), None, "1E+0"),
+        (bounded(0.0, 0.0, 0.0, "exact", 2.0), "between 1.3 x 10^-1 and 7.4 x 10^0", "1E+0"),
+        (bounded(1e9, 1e9, 1e9, "exact", 1e-4), "8.00 x 10^434294481", "8.00E+434294481"),
+    ],
+)
+def test_what_is_not_known_of_z_is_left_out(result, text, z):
+    with decimal.localcontext(prec=2, Emax=9, traps=list(decimal.getcontext().flags)):
+        assert (rows_of(result).get("Z"), result.to_dict()["z"]) == (text, z)
 
 
 def test_a_sweep_is_a_table_only_on_a_terminal(command, monkeypatch, tmp_path):
