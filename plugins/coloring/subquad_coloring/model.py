@@ -12,6 +12,7 @@ import numpy as np
 import subquad_core as sq
 from subquad_coloring.bounds import Array, Bounded
 from subquad_coloring.edges import ColorSampler, edge_product, forest_log_z
+from subquad_coloring.factors import closed_form, take_out_cliques
 from subquad_coloring.list_coin import ListCoin
 from subquad_coloring.resolve import ResolveCertify
 
@@ -80,6 +81,8 @@ class Coloring(Bounded):
         return -math.inf if clash else 0.0
 
     def tables(self) -> sq.Tables | None:
+        if not self.graph.n:
+            return sq.Tables(np.zeros(0, np.int32), [])
         if self.colors > _MAX_TABLE_COLORS:
             return None
         logs = np.where(np.eye(self.colors, dtype=bool), -np.inf, 0.0)[None]
@@ -120,6 +123,22 @@ class Coloring(Bounded):
         if isinstance(sampler, ColorSampler) and type(sampler) in (ListCoin, ResolveCertify):
             return edge_product(self, parents, sampler)
         return super().product(sampler)
+
+    def factored(self) -> tuple[Mapping[int, int], sq.Model] | None:
+        """Remove the vertices whose neighbours form a clique, and fix the colours of a clique."""
+        graph = self.graph
+        if self.colors <= 2:
+            parents, greedy = self._search
+            roots = int(np.count_nonzero((parents < 0) & (self.pinned == sq.FREE)))
+            power = (self.colors, roots) if greedy.max() < self.colors else (0, 1)
+            powers, keep, pins = closed_form(graph.n, *power)
+        else:
+            powers, keep, pins = take_out_cliques(graph, self.colors, self.pinned)
+        if not powers:
+            return None
+        fixed = np.flatnonzero(pins != sq.FREE).tolist()
+        by_label = {graph.labels[v]: int(pins[v]) for v in fixed}
+        return dict(powers), Coloring(graph.subgraph(keep)[0], self.colors, pins=by_label)
 
     def restrict(self, keep: Array) -> sq.Model:
         return Coloring(self.graph.subgraph(keep)[0], self.colors, pins=self.pins)

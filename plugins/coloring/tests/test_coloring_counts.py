@@ -172,10 +172,10 @@ def test_a_hub_with_small_neighbours_needs_fewer_colours():
 
 
 def test_narrow_components_are_peeled_off():
-    graph = nx.disjoint_union(nx.grid_2d_graph(100, 100, periodic=True), nx.complete_graph(3))
+    graph = nx.disjoint_union(nx.grid_2d_graph(100, 100, periodic=True), nx.cycle_graph(4))
     model = sq.model("coloring", graph, colors=32, pins={0: 5, 10_000: 9})
     assert "solved exactly" in sq.plan(model, rng=1).reason
-    assert holds(sq.count(model, rng=1), 34022.720728 + math.log(31 * 30 / 32))
+    assert holds(sq.count(model, rng=1), 34022.720728 + math.log((31**4 + 31) / 32**2))
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
