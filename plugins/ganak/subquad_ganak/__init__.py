@@ -13,7 +13,7 @@ def subquad_methods() -> list[sq.MethodSpec]:
         lambda *_: Ganak(),
         "the model counter Ganak, for hard constraints (extra 'ganak')",
         guarantee="probabilistic",
-        queries=["count"],
+        queries=["count", "integer"],
         sampler="unused",
         auto=True,
         turn=100,

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import os
 import signal
 import subprocess
@@ -33,14 +32,18 @@ class Child:
     _errors: IO[str]
 
     def wait(self, seconds: float) -> float | None:
-        """Return the answer if it comes within this time. Raise `OutOfReach` if the run failed."""
+        """Return the count, an int if it has no weights, or None if it takes more time than this.
+
+        Raise `OutOfReach` if the run failed.
+        """
         try:
             status = self._process.wait(seconds)
         except subprocess.TimeoutExpired:
             return None
         self._answer.seek(0)
         self._errors.seek(0)
-        if status == 0 and not math.isnan(value := float(self._answer.read() or "nan")):
+        text = self._answer.read() or "nan"
+        if status == 0 and (value := int(text, 16) if "x" in text else float(text)) >= 0:
             return value
         said = self._errors.read().strip().rpartition("\n")[2]
         if any(sign in said for sign in ("bad_alloc", "MemoryError", "allocate memory")):

@@ -38,6 +38,8 @@ class Formula:
         each is in some clause.
     gaps
         For each variable, the log weight of true less that of false. The heavier has weight 1.
+    loose
+        The number of vertices that have two spins left, and are in no clause.
     """
 
     literals: Array
@@ -45,6 +47,7 @@ class Formula:
     gaps: Array
     log_constant: float
     rounding: float
+    loose: int = 0
 
 
 _IMPOSSIBLE = Formula(np.zeros(0, int), np.zeros(0, int), np.zeros(0), -math.inf, 0.0)
@@ -60,6 +63,15 @@ def _within_domains(scopes: Array, logs: Array, domains: Array) -> Array:
     return logs
 
 
+def _unweighted(model: sq.Model) -> sq.Tables | sq.Clauses | None:
+    """Return a model's whole weights, if each is 0 or 1."""
+    if (weights := model.whole_weights()) is None:
+        return None
+    tables = weights if isinstance(weights, sq.Tables) else weights.tables
+    entries = [np.array(tables.log_constant), *(logs for _, logs in tables.groups)]
+    return None if any(_sizes(logs).any() for logs in entries) else weights
+
+
 @attrs.frozen(eq=False)
 class Constraints:
     """The weights of a model that suits Ganak. Making one takes no more than a look at them.
@@ -68,12 +80,15 @@ class Constraints:
     ----------
     singles, joint
         Groups of tables as in `Tables`: on one vertex, and hard constraints on any other number.
+    unweighted
+        Whether each weight is known to be 0 or 1, and no clause is left out as negligible.
     """
 
     clauses: sq.Clauses
     pins: Array
     singles: list[tuple[Array, Array]]
     joint: list[tuple[Array, Array]]
+    unweighted: bool
 
     @classmethod
     def of(cls, model: sq.Model) -> "Constraints":
@@ -84,10 +99,11 @@ class Constraints:
         if isinstance(model, sq.TwoSpinModel) and model.graph.m:
             if any(((edge != 0) & (edge != 1)).any() for edge in (model.beta, model.gamma)):
                 raise sq.Unsupported(_SOFT.format(model.name))
-        if (clauses := model.clauses()) is None:
-            if (tables := model.tables()) is None:
-                raise sq.Unsupported(f"ganak needs tables or clauses, and {model.name} has none")
-            clauses = sq.Clauses(tables, np.zeros(1, int), np.zeros(0, int), np.zeros(0, int))
+        unweighted = _unweighted(model)
+        if (clauses := unweighted or model.clauses() or model.tables()) is None:
+            raise sq.Unsupported(f"ganak needs tables or clauses, and {model.name} has none")
+        if isinstance(clauses, sq.Tables):
+            clauses = sq.Clauses(clauses, np.zeros(1, int), np.zeros(0, int), np.zeros(0, int))
         singles, joint, domains = [], [], clauses.tables.domains
         for scopes, given in (group for group in clauses.tables.groups if len(group[0])):
             logs = _within_domains(scopes, given, domains)
@@ -98,7 +114,8 @@ class Constraints:
             if not ((flat == flat.max(axis=1, keepdims=True)) | (flat == -math.inf)).all():
                 raise sq.Unsupported(_SOFT.format(model.name))
             joint.append((scopes, logs))
-        return cls(clauses, np.where(domains < 2, 0, model.pinned), singles, joint)
+        pins = np.where(domains < 2, 0, model.pinned)
+        return cls(clauses, pins, singles, joint, unweighted is not None)
 
     def size(self) -> tuple[int, int]:
         """Return the numbers of free vertices and of literals."""
@@ -165,4 +182,5 @@ class Constraints:
             gaps=fields[used, 1] - fields[used, 0],
             log_constant=math.fsum(np.concatenate([own, factors]).tolist()),
             rounding=rounding,
+            loose=int(np.count_nonzero(allowed.all(axis=1))) - len(used),
         )

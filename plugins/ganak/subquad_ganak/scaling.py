@@ -33,19 +33,23 @@ def _scaled(job: Job, log_scale: float) -> Job:
     }
 
 
+def _log(count: float) -> float:
+    return math.log(count) if count else -math.inf
+
+
 def log_count(
     formula: Formula, run: Callable[[Job], Generator[sq.Forecast, None, float]]
-) -> Generator[sq.Forecast, None, tuple[float, float]]:
+) -> Generator[sq.Forecast, None, tuple[float, float, int | None]]:
     """Return the log of the weighted count, without the constant, and a bound on its rounding.
 
-    `run` gives the log of what pyganak returns for a job.
+    Last comes the count itself, if there are no weights. `run` gives what pyganak returns.
     """
     if not len(formula.ends):
-        return 0.0, 0.0
+        return 0.0, 0.0, 1
     job: Job = {"literals": formula.literals.tolist(), "ends": formula.ends.tolist()}
     if not formula.gaps.any():
-        value = yield from run(job)
-        return value, allowance(max(value, 0.0), 1)
+        value = _log(count := (yield from run(job)))
+        return value, allowance(max(value, 0.0), 1), count if isinstance(count, int) else None
     gaps = np.abs(formula.gaps)
     if gaps.max() > 2 * RANGE or gaps.sum() > _MOST_SPREAD:
         raise sq.OutOfReach("the weights of some spins are too far apart for pyganak's doubles")
@@ -59,11 +63,11 @@ def log_count(
     stride, satisfiable = RANGE - 1, False
     while low <= high:
         aim = max(high - stride, (low + high) / 2)
-        value = yield from run(_scaled(job, -aim - lift))
+        value = _log((yield from run(_scaled(job, -aim - lift))))
         if abs(value) <= RANGE:
-            return value + aim, allowance(abs(value) + abs(aim) + gaps.sum(), len(gaps) + 1)
+            return value + aim, allowance(abs(value) + abs(aim) + gaps.sum(), len(gaps) + 1), None
         low, high = (aim + RANGE - 1, high) if value > 0 else (low, aim - RANGE + 1)
         stride, satisfiable = 2 * stride, satisfiable or value > -math.inf
     if satisfiable:
         raise sq.OutOfReach("Ganak's counts at different scales contradict each other")
-    return -math.inf, 0.0
+    return -math.inf, 0.0, None

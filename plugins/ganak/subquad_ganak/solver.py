@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import importlib.util
+import math
 import os
 import re
 from collections.abc import Generator
@@ -104,18 +105,26 @@ class Ganak:
     True
     """
 
-    def solve(self, question: sq.Question, /) -> Generator[sq.Forecast, None, None]:
-        """Record ln Z, to within rounding. Nothing is started before the first forecast."""
-        if question.query != "count":
+    def solve(self, question: sq.Question, /) -> Generator[sq.Forecast, None, int | None]:
+        """Record ln Z, to within rounding, and return Z if every weight is 0 or 1.
+
+        Nothing is started before the first forecast.
+        """
+        if question.query not in ("count", "integer"):
             raise sq.Unsupported("ganak only counts")
         constraints = Constraints.of(question.model)
+        if question.query == "integer" and not constraints.unweighted:
+            raise sq.Unsupported("ganak gives every digit only if each weight is 0 or 1")
         _admit(constraints, question.rivals)
         forecast = sq.Forecast(FORECAST if question.rivals else _FORECAST_ALONE, doubt=_DOUBT)
         yield forecast
         formula = constraints.formula()
-        value, rounding = yield from log_count(formula, _Runs(question, forecast).run)
+        value, rounding, count = yield from log_count(formula, _Runs(question, forecast).run)
         log_z = formula.log_constant + value
         rounding += formula.rounding
         question.record(log_z, log_z, log_z, rounding=rounding)
-        if rounding > question.eps / 2:
+        if rounding > question.eps / 2 and question.query == "count":
             raise sq.OutOfReach(f"rounding could move ln Z by {rounding:.2g}")
+        if count is None or not constraints.unweighted:
+            return None
+        return 0 if log_z == -math.inf else count << formula.loose

@@ -7,7 +7,6 @@ Its standard input is a pipe that only the parent holds, and never writes to.
 import contextlib
 import ctypes
 import json
-import math
 import os
 import resource
 import signal
@@ -43,8 +42,8 @@ def _confine(memory: int) -> None:
         score.write("1000")
 
 
-def count(job: dict[str, Any]) -> float:
-    """Return the log of pyganak's count, which is infinite if that is 0 or has overflowed."""
+def count(job: dict[str, Any]) -> Any:
+    """Return pyganak's count: an int, or with weights a double, which may be out of its range."""
     import pyganak
 
     if "weights" in job:
@@ -58,8 +57,7 @@ def count(job: dict[str, Any]) -> float:
         sys.set_int_max_str_digits(0)
     for start, end in zip([0, *job["ends"]], job["ends"], strict=False):
         counter.add_clause(job["literals"][start:end])
-    total = counter.count()
-    return -math.inf if total == 0 else math.log(total)
+    return counter.count()
 
 
 if __name__ == "__main__":
@@ -68,4 +66,5 @@ if __name__ == "__main__":
         asked = json.load(given)
         _confine(asked["memory"])
         sys.path[:] = asked["path"]
-        answer.write(repr(count(asked)))
+        # Unlike decimal digits, hexadecimal ones may be of any number.
+        answer.write(hex(total) if isinstance(total := count(asked), int) else repr(total))

@@ -83,7 +83,8 @@ def without_negligible(clauses: sq.Clauses) -> sq.Clauses:
     bits[forbidden[members, 1 - spins]] = 0
     sizes = np.diff(clauses.indptr)
     totals = np.bincount(np.repeat(np.arange(len(sizes)), sizes), bits, len(sizes))
-    return select(clauses, (sizes < NEGLIGIBLE_SIZE) | (totals < NEGLIGIBLE_SIZE))
+    kept = (sizes < NEGLIGIBLE_SIZE) | (totals < NEGLIGIBLE_SIZE)
+    return clauses if kept.all() else select(clauses, kept)
 
 
 def as_tables(clauses: sq.Clauses) -> sq.Tables | None:

@@ -62,7 +62,7 @@ def _simplified(formula: Formula, pins: Array) -> sq.Clauses:
     own, known = np.flatnonzero(fields.any(axis=1)).astype(np.int32), forced[formula.members]
     tables = sq.Tables(domains, [(own[:, None], fields[own])] if len(own) else [])
     open_ = row_counts(formula.indptr, known == 1 - formula.spins) == 0
-    return without_negligible(select(attrs.evolve(given, tables=tables), open_, known == sq.FREE))
+    return select(attrs.evolve(given, tables=tables), open_, known == sq.FREE)
 
 
 @attrs.frozen(eq=False, slots=False, repr=False, init=False)
@@ -79,6 +79,7 @@ class Solutions(sq.Model):
     name = "cnf"
 
     formula: Formula
+    _all_clauses: sq.Clauses
     _clauses: sq.Clauses
 
     def __init__(self, formula: Formula, *, pins: Mapping[Hashable, int] | None = None) -> None:
@@ -87,7 +88,8 @@ class Solutions(sq.Model):
         super().__init__(graph, pins=pins)
         object.__setattr__(self, "formula", formula)
         self._check_pins()
-        object.__setattr__(self, "_clauses", _simplified(formula, self.pinned))
+        object.__setattr__(self, "_all_clauses", _simplified(formula, self.pinned))
+        object.__setattr__(self, "_clauses", without_negligible(self._all_clauses))
 
     def _false(self, spins: Array) -> Array:
         """Return the mask of the clauses that some spins make false."""
@@ -126,6 +128,10 @@ class Solutions(sq.Model):
     def tables(self) -> sq.Tables | None:
         return as_tables(self._clauses)
 
+    def whole_weights(self) -> sq.Clauses | None:
+        """Keep the clauses that are too long to move ln Z: they change Z's last digits."""
+        return self._all_clauses if self.formula.whole else None
+
     def ground(self) -> Array:
         """Take the spin that fewer clauses forbid, and of two such the heavier."""
         clauses = self._clauses
@@ -146,5 +152,7 @@ class Solutions(sq.Model):
         part = select(clauses, row_counts(clauses.indptr, ~keep[clauses.members]) == 0)
         members = (np.cumsum(keep, dtype=np.int32) - 1)[part.members]
         labels = [self.graph.labels[v] for v in np.flatnonzero(keep).tolist()]
-        formula = Formula(part.indptr, members, part.spins, fields[keep], labels)
+        formula = Formula(
+            part.indptr, members, part.spins, fields[keep], labels, self.formula.whole
+        )
         return Solutions(formula, pins=self.pins)

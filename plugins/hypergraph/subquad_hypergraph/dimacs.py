@@ -186,4 +186,5 @@ def read(source: sq.Source) -> Formula:
         if "\n" not in body[len(body.rstrip()) :]:
             raise sq.InputError("the last clause has no 0 and no line end; is the file cut off?")
         logging.getLogger("subquad").warning("the last clause has no 0; read it as it stands")
-    return _with_all_weights(from_literals(sizes, literals[literals != 0], log_weights))
+    whole = all(literal_weights.are_whole(keyword, lines[keyword]) for keyword in _WEIGHTS)
+    return _with_all_weights(from_literals(sizes, literals[literals != 0], log_weights, whole))

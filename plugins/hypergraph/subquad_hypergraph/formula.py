@@ -31,6 +31,8 @@ class Formula:
         A row for each variable: the log weight of false, and that of true.
     labels
         The name of each variable.
+    whole
+        Whether each weight is known to be a whole number. By default, whether each is 0 or 1.
 
     Examples
     --------
@@ -43,6 +45,11 @@ class Formula:
     spins: Array = attrs.field(converter=sq.read_only)
     log_weights: Array = attrs.field(converter=sq.read_only)
     labels: Sequence[Hashable] = attrs.field(converter=_labels)
+    whole: bool = attrs.field()
+
+    @whole.default
+    def _is_unweighted(self) -> bool:
+        return bool(((self.log_weights == 0) | (self.log_weights == -np.inf)).all())
 
     @classmethod
     def from_clauses(
@@ -64,7 +71,8 @@ class Formula:
         logs = np.zeros((n, 2))
         with np.errstate(divide="ignore"):
             logs[np.abs(weighted) - 1, (weighted > 0).astype(int)] = np.log(values)
-        return from_literals(np.fromiter(map(len, rows), np.int64, len(rows)), literals, logs)
+        sizes = np.fromiter(map(len, rows), np.int64, len(rows))
+        return from_literals(sizes, literals, logs, not (values % 1).any())
 
     def __repr__(self) -> str:
         return f"Formula(n={self.n}, m={self.m})"
@@ -91,7 +99,7 @@ def _literals(n: int, given: Iterable[int]) -> Array:
     return literals.astype(np.int64)
 
 
-def from_literals(sizes: Array, literals: Array, log_weights: Array) -> Formula:
+def from_literals(sizes: Array, literals: Array, log_weights: Array, whole: bool) -> Formula:
     """Build a formula from valid literals. Repeats count once, and tautologies are dropped."""
     n, m = max(len(log_weights), 1), len(sizes)
     if len(literals) >= 2**31:
@@ -104,4 +112,4 @@ def from_literals(sizes: Array, literals: Array, log_weights: Array) -> Formula:
     binding[owners[np.diff(keys, prepend=-1) == 0]] = False
     indptr, kept = offsets(np.bincount(owners, minlength=m)[binding]), binding[owners]
     members, spins = members[kept].astype(np.int32), spins[kept].astype(np.int32)
-    return Formula(indptr, members, spins, log_weights, range(1, len(log_weights) + 1))
+    return Formula(indptr, members, spins, log_weights, range(1, len(log_weights) + 1), whole)

@@ -56,6 +56,23 @@ def _weight(line: Line, word: str) -> tuple[float, float | None]:
         raise line.error(f"the weight {word!r:.60} {error}") from None
 
 
+@functools.lru_cache(maxsize=1024)
+def _is_whole(word: str) -> bool:
+    top, _, bottom = word.partition("/")
+    context = decimal.Context(_WIDE.prec, Emin=_WIDE.Emin, Emax=_WIDE.Emax, flags=[], traps=[])
+    value = context.divide(Decimal(top), Decimal(bottom or 1))
+    return not context.flags[decimal.Inexact] and value == context.to_integral_value(value)
+
+
+def are_whole(keyword: str, lines: list[Line]) -> bool:
+    """Say whether the weights on some valid lines are whole numbers, exactly as they are written.
+
+    So is then any that a line stands for: 1 - w, or the 1s of Cachet's -1.
+    """
+    words = slice(None) if keyword == "c weights" else slice(1, 2)
+    return all(_is_whole(word) for line in lines for word in line.words[words])
+
+
 def _by_literal(n: int, lines: list[Line], keyword: str) -> dict[int, Line]:
     given: dict[int, Line] = {}
     for line in lines:

@@ -88,9 +88,14 @@ class IndependentSets(sq.Model):
         )
 
     def clauses(self) -> sq.Clauses:
-        left = self._constraints
-        clauses = not_all_ones(self.graph.n, left.indptr, left.members)
-        return select(clauses, left.sizes < NEGLIGIBLE_SIZE)
+        return select(self._all_clauses(), self._constraints.sizes < NEGLIGIBLE_SIZE)
+
+    def _all_clauses(self) -> sq.Clauses:
+        return not_all_ones(self.graph.n, self._constraints.indptr, self._constraints.members)
+
+    def whole_weights(self) -> sq.Clauses:
+        """Keep the hyperedges that are too large to move ln Z: they change Z's last digits."""
+        return self._all_clauses()
 
     def observables(self) -> Mapping[str, sq.Observable]:
         return {"density": sq.Observable.of_spins(self, [0, 1])}
