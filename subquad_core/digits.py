@@ -82,7 +82,7 @@ def shared_decimals(value: float, error: float, most: int) -> str:
     Examples
     --------
     >>> shared_decimals(3.14159, 1e-4, 12), shared_decimals(1e20, 1e5, 12)
-    ('3.142', '1e+20 ± 1e+05')
+    ('3.14', '1e+20 ± 1.2e+05')
     """
     if not math.isfinite(value):
         return str(value)
@@ -90,4 +90,5 @@ def shared_decimals(value: float, error: float, most: int) -> str:
     for decimals in range(most, -1, -1):
         if (text := f"{ends[0]:z.{decimals}f}") == f"{ends[1]:z.{decimals}f}":
             return text
-    return f"{value!r} ± {error:.2g}"
+    # A fifth more covers the rounding of both numbers as they are written.
+    return f"{value!r} ± {1.2 * error:.2g}"

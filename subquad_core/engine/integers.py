@@ -13,11 +13,11 @@ from subquad_core.engine.chooser import Chooser, Outline
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError, OutOfReach, SamplerError, Unsupported
 from subquad_core.models.whole import factored_of, product_of, whole_weights_of
-from subquad_core.results import Result, exactly, last_bits, placed, z_range
+from subquad_core.results import STRONGEST_FIRST, Result, exactly, last_bits, placed, z_range
 from subquad_core.runtime.session import Session
 
-QUERY = "integer"
-UNASKED_DIGITS = 600
+_EXACT = STRONGEST_FIRST[0]
+_UNASKED_DIGITS = 600
 """Python can be set to refuse `str` of an int of over 640 digits, and this many fit a screen."""
 _UNASKED_SECONDS = 0.25
 """Less than it takes to start the command."""
@@ -41,7 +41,7 @@ class Integer:
         powers, model = {}, request.model
         if factored := factored_of(model):
             powers, model = dict(factored.powers), factored.rest
-        request = attrs.evolve(request, query=QUERY, model=model)
+        request = attrs.evolve(request, query="integer", model=model)
         return cls(powers, Chooser(request, session, whole_weights_of(model)), session)
 
     def outline(self) -> Outline:
@@ -54,7 +54,7 @@ class Integer:
         z = rest and rest * product_of(self.powers, self.session.check)
         result = exactly(math.log(z) if z else -math.inf, runner.spec.name)
         result = attrs.evolve(result, guarantee=runner.guarantee, whole=z)
-        log_z, room = result.log_z, result.rounding * (runner.guarantee != "exact")
+        log_z, room = result.log_z, result.rounding * (runner.guarantee != _EXACT)
         return placed(result, log_z, log_z - room, log_z + room, self.chooser.request.eps)
 
 
@@ -71,18 +71,18 @@ def _only_candidate(result: Result, request: Request) -> int | None:
 
 def _cheaply(result: Result, request: Request, session: Session) -> int | None:
     """Return Z if a method that may be asked finds it at a glance, and as surely."""
-    if result.guarantee != "exact":
+    if result.guarantee != _EXACT:
         return None
     integer = Integer.of(attrs.evolve(request, method="auto"), session)
     runner = integer.chooser.glance()
-    if not runner or runner.guarantee != "exact" or runner.needs > _UNASKED_SECONDS:
+    if not runner or runner.guarantee != _EXACT or runner.needs > _UNASKED_SECONDS:
         return None
     return integer.run()._whole
 
 
 def with_whole(result: Result, request: Request, session: Session) -> Result:
     """Give a finished count its whole number, if that is known or cheap."""
-    if result.guarantee == "empirical" or result.log10_z >= UNASKED_DIGITS:
+    if result.guarantee == "empirical" or result.log10_z >= _UNASKED_DIGITS:
         return attrs.evolve(result, whole=None)
     z = result._whole
     # The count stands without it, even if the time is up.

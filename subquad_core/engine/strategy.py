@@ -142,7 +142,7 @@ class Multiple:
             if error.result:
                 error.result = attrs.evolve(self._multiplied(error.result), converged=False)
             raise
-        return _settled(self._multiplied(result), self.request, "ln Z is rounded")
+        return _settled(self._multiplied(result), self.request, "the factor is rounded")
 
 
 Strategy = Mix | Multiple | Chooser

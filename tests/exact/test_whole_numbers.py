@@ -128,6 +128,13 @@ def test_a_matrix_that_is_not_symmetric_on_a_long_path():
     assert z_of(SpinSystem("grid:1x200", matrix, field, pins={0: 1})) == sum(sums)
 
 
+def test_tables_whose_scopes_run_both_ways():
+    scopes, table = [(0, 1), (1, 2), (2, 0), (3, 2)], [[2, 3], [7, 1]]
+    network = sq.Network(np.full(4, 2, np.int32), scopes, [np.array(table, float)] * 4)
+    z = brute_force([2] * 4, {}, lambda x: math.prod(table[x[u]][x[v]] for u, v in scopes))
+    assert z_of(sq.model("mrf", network)) == z
+
+
 @pytest.mark.parametrize("bits", range(60, 67))
 def test_sums_and_products_around_the_size_of_a_word(bits):
     star = nx.star_graph(bits)

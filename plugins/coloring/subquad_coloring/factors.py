@@ -10,7 +10,7 @@ import subquad_core as sq
 from subquad_coloring.bounds import Array
 
 _SMALL = 3000
-"""On up to this many vertices and arcs, plain Python takes a few milliseconds: less than it takes
+"""On up to this many vertices and arcs, plain Python takes milliseconds: less than it takes
 to load a kernel, let alone to compile one."""
 _SEEDS = 16
 """The vertices of highest degree in each component, from which cliques are grown."""
