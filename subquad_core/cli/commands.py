@@ -37,7 +37,8 @@ _PROOF = _option("--require-proof", is_flag=True, help="Fail rather than be empi
 _SCHEDULER = _option("--scheduler", metavar="ADDRESS", help="Run on this dask scheduler.")
 _PLOT = _option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
 _ONLY = _option("--only", multiple=True, metavar="NAME", help="Only this one; may be repeated.")
-_COUNTING = [*_accuracy(0.1, "ln Z"), _PROOF]
+_INTEGER = _option("--integer", is_flag=True, help="Find Z to its last digit, or fail.")
+_COUNTING = [*_accuracy(0.1, "ln Z"), _PROOF, _INTEGER]
 _COMMON = [
     _option("--sampler", metavar="NAME", help="By default, the model's first that suits."),
     _option("--seed", "rng", type=int, help="By default, one is drawn and reported."),
@@ -96,7 +97,7 @@ def count(
             if style == "json":
                 reports.write_json(file, result.to_dict())
             else:
-                text = f"PR\n{result.log10_z!r}" if uai else reports.result_text(result, model)
+                text = f"PR\n{result.log10_z!r}" if uai else reports.result_text(result)
                 print(text, file=file)
         if uai:
             _note_assumption(result.assumption)

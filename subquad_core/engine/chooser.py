@@ -96,11 +96,13 @@ class Chooser:
 
     def _out_of_reach(self) -> str:
         """Say that nothing answered, or raise if no method even applies."""
-        asked = [r for r in self._runners if not r.bystander and (self._named or not r.spec.glance)]
+        every = self._named or self.request.query == "integer"
+        asked = [r for r in self._runners if not r.bystander and (every or not r.spec.glance)]
         refusals = [r.failure for r in asked if isinstance(r.failure, Unsupported)]
         if refusals and not any(runner.started for runner in asked):
             raise refusals[-1]
-        aim = "sampling" if self.request.query == "sample" else f"eps = {self.request.eps:g}"
+        aims = {"sample": "sampling", "integer": "Z to its last digit"}
+        aim = aims.get(self.request.query, f"eps = {self.request.eps:g}")
         return f"{aim} is out of reach."
 
     def _labelled(self, guarantee: Guarantee) -> Guarantee:
@@ -165,7 +167,10 @@ class Chooser:
 
     def run(self) -> Result:
         """Return the count."""
-        result: Result = self.answer()[1]
+        runner, answer = self.answer()
+        result: Result = answer
+        if "integer" in runner.spec.queries and isinstance(runner.answer, int):
+            result = attrs.evolve(result, whole=runner.answer)
         if result.guarantee == "empirical" and self.request.model.proved:
             if best := self._bounds():
                 result = attrs.evolve(result, proved=(best.log_z_lower, best.log_z_upper))

@@ -8,7 +8,7 @@ SPEC = MethodSpec(
     lambda *_: Elimination(),
     "variable elimination, for small width",
     guarantee="exact",
-    queries=["count", "marginals", "sample"],
+    queries=["count", "marginals", "sample", "integer"],
     sampler="unused",
     auto=True,
     turn=90,

@@ -9,6 +9,7 @@ import numpy as np
 from subquad_core.arrays import Array, Ints
 from subquad_core.errors import OutOfReach, Unsupported
 from subquad_core.exact.splitting import LONG, SHORT, split
+from subquad_core.exact.whole import count_whole
 from subquad_core.hooks.solvers import Draws, Forecast, Question, Turns
 from subquad_core.models.model import Model, Simplified
 from subquad_core.models.rounding import EXACT, FLOOR
@@ -129,6 +130,8 @@ class Elimination:
     def solve(self, question: Question) -> Turns[Any]:
         from subquad_core.exact.elimination import STEP_SECONDS, marginals
 
+        if question.query == "integer":
+            return (yield from count_whole(question))
         first, *later = _ALLOWANCES
         first = _GLANCE if question._glance and question.query == "count" else first
         for allowance in [first, *later[0 if question.rivals else -1 :]]:

@@ -70,7 +70,8 @@ class Question:
     Attributes
     ----------
     query, subject
-        ``"count"``; ``"marginals"``, of an array of vertices; or ``"sample"``, with their number.
+        ``"count"``; ``"marginals"``, of an array of vertices; ``"sample"``, with their number; or
+        ``"integer"``, with the model's whole weights as `Clauses`.
     rivals
         Whether other methods are asked too.
 
@@ -187,6 +188,6 @@ class Solver(Protocol):
         """Work in turns, each ended by yielding a `Forecast`, or None while there is none yet.
 
         A count is answered by `Question.record`. For marginals, return a guarantee and an array of
-        the estimates, lower ends and upper ends, by vertex and spin; for samples, `Draws`. Raise
-        `Unsupported` if the method does not apply, or `OutOfReach` to give up.
+        the estimates, lower ends and upper ends, by vertex and spin; for samples, `Draws`; and for
+        ``"integer"``, Z. Raise `Unsupported` if it does not apply, or `OutOfReach` to give up.
         """

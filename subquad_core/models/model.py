@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
@@ -26,6 +26,15 @@ Class = TypeVar("Class", bound=type)
 _lookups: list[Callable[[Model], Mapping[str, Sampler]]] = []
 supply_samplers = _lookups.append
 """How the registry, which lies above this module, gives models their samplers."""
+
+
+_WEIGHTS = frozenset({"log_weight", "tables", "clauses"})
+_CLAIMS = "whole_weights", "factored"
+"""The members that give a model's weights, and those that hold only for those very weights."""
+
+
+def _no_claim(_model: object) -> None:
+    return None
 
 
 def extensible(cls: Class) -> Class:
@@ -83,6 +92,15 @@ class Model:
     Marginals are then ``empirical``. The model's `mixture` must say the same of the count.
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Keep a subclass that changes the weights from inheriting claims about the old ones."""
+        super().__init_subclass__(**options)
+        for claim in _CLAIMS:
+            owner = next(k for k, base in enumerate(cls.__mro__) if claim in vars(base))
+            changed = any(_WEIGHTS & vars(base).keys() for base in cls.__mro__[:owner])
+            if changed and cls.__mro__[owner] is not Model:
+                setattr(cls, claim, _no_claim)
+
     def __attrs_post_init__(self) -> None:
         if self.pins:
             _ = self.pinned
@@ -127,6 +145,26 @@ class Model:
 
     def clauses(self) -> Clauses | None:
         """Return the weights as clauses, for ``exact`` and, instead of `tables`, ``sandwich``."""
+        return None
+
+    def whole_weights(self) -> Tables | Clauses | None:
+        """Return the weights in full, if each entry is known to be the log of a whole number.
+
+        Z is then a whole number, which `count` can find. A rounded log cannot show this, so by
+        default only the logs 0 and ``-inf`` count. A model that knows more returns its `tables`.
+
+        Examples
+        --------
+        >>> import subquad_core as sq
+        >>> [sq.model("hardcore", "cycle:5", fugacity=x).whole_weights() is None for x in (2, 2.5)]
+        [False, True]
+        """
+        clauses = self.clauses()
+        if (tables := self.tables() if clauses is None else clauses.tables) is None:
+            return None
+        entries = [np.array(tables.log_constant), *(logs for _, logs in tables.groups)]
+        if all(((logs == 0) | (logs == -math.inf)).all() for logs in entries):
+            return clauses or tables
         return None
 
     def samplers(self) -> Mapping[str, Sampler]:
@@ -182,6 +220,21 @@ class Model:
 
     def mixture(self, eps: float) -> Mixture | None:
         """Return other models to count instead of this one, for an error of `eps`, or None."""
+        return None
+
+    def factored(self) -> tuple[Mapping[int, int], Model] | None:
+        """Write Z as a whole number times that of a model which is easier for any method, or None.
+
+        The number is given as powers: an exponent for each base. A count turns to that model
+        first, unless the user chose a sampler or built a method, which may be made for this one.
+
+        Examples
+        --------
+        >>> import subquad_core as sq
+        >>> powers, rest = sq.model("coloring", "grid:1x4", colors=3).factored()
+        >>> powers, rest.graph.n
+        ({2: 3, 3: 1}, 0)
+        """
         return None
 
     def simplified(self) -> Simplified | None:

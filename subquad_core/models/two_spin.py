@@ -148,6 +148,11 @@ class TwoSpinModel(Model):
         domains = np.full(self.graph.n, 2, np.int32)
         return Tables(domains, [(vertices, singles), (edges, pairs)], self.log_scale)
 
+    def whole_weights(self) -> Tables | None:
+        parameters = self.fugacity, self.beta, self.gamma
+        whole = not self.log_scale and not any((weights % 1).any() for weights in parameters)
+        return self.tables() if whole else None
+
     def observables(self) -> Mapping[str, Observable]:
         return {"density": Observable.of_spins(self, [0, 1])}
 

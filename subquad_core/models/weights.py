@@ -66,14 +66,18 @@ def _check_clauses(clauses: Clauses) -> None:
         raise InputError("a clause names one vertex twice")
 
 
-@remembered
-def weights_of(model: Model) -> Clauses | None:
-    """Return a model's checked weights, as tables and perhaps no clause; or None."""
-    if (clauses := model.clauses()) is None:
-        if (tables := model.tables()) is None:
-            return None
-        clauses = Clauses(tables, np.zeros(1, np.int32), *np.zeros((2, 0), np.int32))
+def checked_weights(model: Model, clauses: Tables | Clauses) -> Clauses:
+    """Return some weights of a model as checked tables and perhaps no clause."""
+    if isinstance(clauses, Tables):
+        clauses = Clauses(clauses, np.zeros(1, np.int32), *np.zeros((2, 0), np.int32))
     arrays = (np.asarray(a, np.int32) for a in (clauses.indptr, clauses.members, clauses.spins))
     checked = Clauses(checked_tables(model, clauses.tables), *arrays)
     _check_clauses(checked)
     return checked
+
+
+@remembered
+def weights_of(model: Model) -> Clauses | None:
+    """Return a model's checked weights, or None."""
+    weights = model.clauses() or model.tables()
+    return None if weights is None else checked_weights(model, weights)

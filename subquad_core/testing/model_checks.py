@@ -18,6 +18,8 @@ from subquad_core.audit.enumeration import (
 from subquad_core.errors import Unsupported
 from subquad_core.models.model import Model
 from subquad_core.models.product import Product
+from subquad_core.models.weights import checked_weights
+from subquad_core.models.whole import factored_of
 from subquad_core.reductions.adapters import as_sampler
 from subquad_core.reductions.automaton.batch import Batcher
 from subquad_core.reductions.frequency import Frequency
@@ -208,3 +210,25 @@ def check_mixture(subject: Subject) -> None:
         )
         low, high = mixture.error
         _expect_log_z(subject.model, "the mixture", Interval(total + low, total + high))
+
+
+def check_factored(subject: Subject) -> None:
+    """The factor times the Z of the rest is Z."""
+    if (factored := factored_of(subject.model)) and enumerable(factored.rest):
+        total = factored.log + enumerate_model(factored.rest).log_z
+        _expect_log_z(subject.model, "factored()", Interval(total, total))
+
+
+def check_whole_weights(subject: Subject) -> None:
+    """The whole weights are the model's weights."""
+    model = subject.model
+    if (given := model.whole_weights()) is None:
+        return
+    weights, whole = checked_weights(model, given), enumerate_model(model)
+    clauses = np.split(np.stack([weights.members, weights.spins]), weights.indptr[1:-1], axis=1)
+    tabled = Enumeration(whole.pins, in_layers(weights.tables, whole.pins, whole.log_weights.shape))
+    for configuration in _configurations(whole, subject.rng(), 50):
+        broken = any(len(row) and (configuration[row] == spins).all() for row, spins in clauses)
+        claimed = -math.inf if broken else tabled.given(configuration).log_z
+        if not _close(claimed, model.log_weight(configuration)):
+            raise AssertionError(f"whole_weights() gives {configuration.tolist()} another weight")

@@ -46,6 +46,8 @@ _MODEL_CHECKS = (
     model_checks.check_pickle,
     model_checks.check_product,
     model_checks.check_mixture,
+    model_checks.check_factored,
+    model_checks.check_whole_weights,
 )
 
 

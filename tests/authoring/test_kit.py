@@ -270,6 +270,8 @@ FAULTS = {
         "product": lambda self, s: (nudged if s else lambda p: p)(Hardcore.product(self, s))
     },
     "check_mixture": {"mixture": lambda self, eps: sq.Mixture(groups=[[(0.0, halved(self))]])},
+    "check_factored": {"factored": lambda self: ({2: 1}, halved(self))},
+    "check_whole_weights": {"whole_weights": lambda self: Hardcore(self.graph).tables()},
 }
 
 

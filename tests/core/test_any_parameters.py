@@ -282,6 +282,8 @@ class Truth:
                 self.marginals[range(len(x)), x] += chance
 
     def count(self, result, eps):
+        if isinstance(result.z, int):
+            assert ln(result.z) == self.log_z or abs(ln(result.z) - self.log_z) < 1e-45
         if result.guarantee == "exact":
             error = 0 if result.log_z == self.log_z else abs(self.log_z - Decimal(result.log_z))
             assert error <= result.rounding <= 1e-10 * (abs(result.log_z) + result.n + result.m + 1)
@@ -344,7 +346,8 @@ def ask(model, truth, method, query, eps, timeout=PATIENCE, **options):
     known = {**model.observables(), **options.get("observables", {})}
     before = set(threading.enumerate())
     try:
-        if query == "count":
+        if query in ("count", "integer"):
+            options["integer"] = query == "integer"
             truth.count(sq.count(model, eps=eps, delta=1e-9, **options), eps)
         elif query == "marginals":
             truth.entries(sq.marginals(model, eps=eps, delta=1e-9, **options), eps)

@@ -17,6 +17,9 @@ class BinaryQuadratic(Pairwise, sq.TwoSpinModel):
 
     name = "bqm"
 
+    def whole_weights(self) -> None:
+        """Trust no exponential that was rounded to a whole number."""
+
 
 class ExtremeQuadratic(SpinSystem):
     """The same weights, kept as logs because their exponentials overflow."""

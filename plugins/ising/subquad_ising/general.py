@@ -45,11 +45,16 @@ class HardTwoSpin(Hardcore):
     """beta = 0: the hardcore model, with gamma folded into the fugacities."""
 
     name = "two-spin"
+    _unfolded: TwoSpin | None = None
+    """The same weights as they were given, since folding rounds them. A restriction has none."""
 
     def __init__(self, graph: sq.Graph, fugacity: Array, log_scale: float, pins: Pins) -> None:
         sq.TwoSpinModel.__init__(
             self, graph, fugacity=fugacity, beta=0.0, gamma=1.0, log_scale=log_scale, pins=pins
         )
+
+    def whole_weights(self) -> sq.Tables | None:
+        return None if self._unfolded is None else self._unfolded.whole_weights()
 
 
 class Covers(SpinSystem):
@@ -132,7 +137,12 @@ def two_spin(
         pairs, singles = np.log([[[gamma, 1], [1, beta]]]), np.asarray(np.log(fugacities))
     if gamma == 0:
         fields = np.stack([np.zeros(singles.size), singles.ravel()], axis=1)
-        return Covers.from_logs(graph, pairs, fields, pins=pins)
+        covers = Covers.from_logs(graph, pairs, fields, pins=pins)
+        vars(covers).update(_whole=not (beta % 1 or (fugacities % 1).any()))
+        return covers
     if beta == 0 and (folded := _hardcore(graph, singles, math.log(gamma))) is not None:
-        return HardTwoSpin(graph, folded, graph.m * math.log(gamma), pins)
+        hard = HardTwoSpin(graph, folded, graph.m * math.log(gamma), pins)
+        if not gamma % 1:
+            vars(hard).update(_unfolded=TwoSpin(graph, beta=0, gamma=gamma, fugacity=fugacities))
+        return hard
     return TwoSpin(graph, beta=beta, gamma=gamma, fugacity=fugacities, pins=pins)

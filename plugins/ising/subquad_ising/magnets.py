@@ -77,6 +77,8 @@ class Ising(Pairwise, sq.TwoSpinModel):
     name = "ising"
 
     coupling: float
+    _flat = False
+    """Whether there is no coupling and no field."""
 
     def __init__(
         self,
@@ -108,7 +110,11 @@ class Ising(Pairwise, sq.TwoSpinModel):
             log_scale=float(log_scale),
             pins=pins,
         )
-        vars(self).update(coupling=coupling)
+        vars(self).update(coupling=coupling, _flat=not (coupling or fields.any()))
+
+    def whole_weights(self) -> sq.Tables | None:
+        """Trust no exponential that was rounded to a whole number."""
+        return super().whole_weights() if self._flat else None
 
     def observables(self) -> Mapping[str, sq.Observable]:
         return magnet_observables(self, self.coupling)

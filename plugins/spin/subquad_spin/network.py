@@ -81,6 +81,8 @@ class MarkovField(SpinSystem):
     """
 
     name = "mrf"
+    _network: sq.Network | None = None
+    """The tables as they were given. A restriction has none."""
 
     def __init__(
         self,
@@ -115,3 +117,22 @@ class MarkovField(SpinSystem):
         graph = sq.Graph.from_edges(len(network.domains), tails, heads, mirrored=True)
         tables = sq.Tables(network.domains.astype(np.int32), groups, constant)
         self._adopt(graph, tables, observed)
+        vars(self).update(_network=network)
+
+    def whole_weights(self) -> sq.Tables | None:
+        """Go by the tables as they were given, since merging them adds up rounded logs."""
+        if (network := self._network) is None:
+            return None
+        by_shape = defaultdict(list)
+        for k, (scope, table) in enumerate(zip(network.scopes, network.tables, strict=True)):
+            logs = log(table) if network.log_tables is None else network.log_tables[k]
+            if network.log_tables is None and (table % 1).any():
+                return None
+            if network.log_tables is not None and logs[logs > -np.inf].any():
+                return None
+            by_shape[logs.shape].append((scope, logs))
+        groups = [
+            (np.array([scope for scope, _ in rows], np.int32), np.array([x for _, x in rows]))
+            for rows in by_shape.values()
+        ]
+        return sq.Tables(self._tables.domains, groups)

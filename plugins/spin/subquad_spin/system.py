@@ -75,6 +75,8 @@ class SpinSystem(Pairwise):
     _tables: sq.Tables
 
     name = "spin"
+    _whole = False
+    """Whether the tables are the logs of whole numbers that were given as such."""
 
     def __init__(
         self,
@@ -99,6 +101,7 @@ class SpinSystem(Pairwise):
         if not by_spin and (by_vertex := graph.by_vertex("field", field)) is not None:
             vertices, shapes = np.array(list(by_vertex), np.int32), [(len(by_vertex), q)]
             field = list(by_vertex.values()) or None
+        whole = not (matrices % 1).any()
         if field is not None:
             fields = sq.check_numbers("field", field, minimum=0)
             if fields.shape not in shapes:
@@ -106,6 +109,8 @@ class SpinSystem(Pairwise):
                     f"field needs {q} weights, or {q} per vertex, not the shape {fields.shape}"
                 )
             groups.append((vertices[:, None], log(fields).reshape(-1, q)))
+            whole &= not (fields % 1).any()
+        vars(self).update(_whole=whole)
         self._adopt(graph, sq.Tables(np.full(graph.n, q, np.int32), groups), pins)
 
     def _adopt(
@@ -167,6 +172,9 @@ class SpinSystem(Pairwise):
 
     def tables(self) -> sq.Tables:
         return self._tables
+
+    def whole_weights(self) -> sq.Tables | sq.Clauses | None:
+        return self._tables if self._whole else super().whole_weights()
 
     def domains(self) -> Array:
         return self._tables.domains
