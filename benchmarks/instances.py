@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 
 import subquad_core as sq
@@ -17,6 +18,15 @@ def real_network(file: str) -> str | None:
     """Return the path of a file in the folder that SUBQUAD_BENCH_DATA names, if it is there."""
     folder = os.environ.get("SUBQUAD_BENCH_DATA")
     return str(Path(folder, file)) if folder and Path(folder, file).is_file() else None
+
+
+def glass(sides: tuple[int, ...], seed: int, gaussian: bool, periodic: bool = True) -> nx.Graph:
+    """Return a lattice with random couplings: ±1, or Gaussian."""
+    graph = nx.convert_node_labels_to_integers(nx.grid_graph(sides, periodic))
+    couplings = np.random.default_rng(seed).normal(size=graph.number_of_edges())
+    for edge, coupling in zip(graph.edges, couplings.tolist(), strict=True):
+        graph.edges[edge]["weight"] = coupling if gaussian else np.sign(coupling)
+    return graph
 
 
 def random_hypergraph(n: int, k: int = 6) -> sq.Model:

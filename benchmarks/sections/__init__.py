@@ -7,6 +7,7 @@ the main table and its details. Neither ratios nor verdicts are saved: `present`
 from benchmarks.sections import (
     annealing,
     choice,
+    critical,
     custom,
     growth,
     loading,
@@ -15,12 +16,17 @@ from benchmarks.sections import (
     networks,
     plain,
     reach,
+    refusals,
     rivals,
     startup,
+    sweeps,
 )
 
 _MODULES = [
     networks,
+    critical,
+    refusals,
+    sweeps,
     million,
     choice,
     reach,

@@ -31,6 +31,7 @@ from subquad_core.testing import (
     batch_checks,
     estimator_checks,
     model_checks,
+    path_checks,
     sampler_checks,
     sandwich_checks,
 )
@@ -48,6 +49,7 @@ _MODEL_CHECKS = (
     model_checks.check_mixture,
     model_checks.check_factored,
     model_checks.check_whole_weights,
+    path_checks.check_annealing_path,
 )
 
 

@@ -10,12 +10,10 @@ import scipy.stats
 import subquad_core as sq
 from subquad_core.reductions.sandwich.scoring import (
     CompiledScorer,
-    Mirrored,
     PythonScorer,
     pinned_lanes,
 )
 from subquad_core.reductions.sandwich.stencils import StencilGuide, depths_of
-from subquad_core.reductions.sandwich.weighing import log_weights
 from subquad_core.testing import brute_force, check_guide
 
 GUIDES = [
@@ -24,7 +22,6 @@ GUIDES = [
     sq.TreeGuide(1e4),
     sq.WindowGuide(1),
     sq.WindowGuide(4, sweep=True),
-    sq.TreeGuide(5, _leans=0.3),
 ]
 
 
@@ -72,14 +69,13 @@ def test_scrambling_later_spins_changes_no_guess(model, guide):
         assert (scorer.laws(spins, everywhere, idle)[0][: k + 1] == before[: k + 1]).all()
 
 
-@pytest.mark.parametrize("form", ["tree", "window", "python", "mirrored"])
+@pytest.mark.parametrize("form", ["tree", "window", "python"])
 def test_a_guide_draws_with_the_chances_that_it_records(small, weights, form):
-    model = small["potts" if form == "mirrored" else "mixed" if form == "window" else "glass"]
+    model = small["mixed" if form == "window" else "glass"]
     scorer = {
         "tree": CompiledScorer(model, sq.TreeGuide(3)),
         "window": CompiledScorer(model, sq.WindowGuide(2)),
         "python": PythonScorer(model, sq.TreeGuide(1)),
-        "mirrored": Mirrored(CompiledScorer(model, sq.TreeGuide(3, _leans=True))),
     }[form]
     configurations = list(weights(model))
     law = dict(zip(configurations, chances(scorer, configurations), strict=True))
@@ -215,12 +211,3 @@ def test_a_stencil_counts_a_large_torus_with_little_work(name, options, per_vert
     result = sq.count(sq.model(name, "torus:400x400", **options), method="sandwich", rng=1)
     assert result.log_z_lower < 160_000 * per_vertex < result.log_z_upper
     assert result.work < 5000 * result.n
-
-
-def test_at_the_transition_a_guide_does_best_to_lean_partly():
-    model, gaps = sq.model("ising", "torus:40x40", coupling=0.44), {}
-    perfect = sq.sample(model, 64, sampler="cluster", rng=1).spins.T.astype(np.int8, order="C")
-    for leans in 0.0, 0.3, 1.0:
-        scorer = Mirrored(CompiledScorer(model, sq.WindowGuide(38, _leans=leans)))
-        gaps[leans] = (log_weights(model, perfect) - scorer.run(perfect, None, idle)).mean()
-    assert gaps[0.3] + 1 < min(gaps[0.0], gaps[1.0])

@@ -26,7 +26,9 @@ _MOST_BLOCKS = 2**16
 """The most blocks of a round."""
 _TAIL = 3.0
 """Among the lanes of a typical call, the largest ln W is this many deviations above the mean."""
-_OUTLIER = 6.0
+_CLIPPED = 0.25
+"""The share of Z that samples may lack, times the root of their number."""
+_OUTLIER = 10.0
 """A lane whose ln W is this far above the estimate of ln Z shows that the checks were deceived."""
 
 
@@ -95,8 +97,9 @@ def marginals(start: Start, report: Report) -> Turns[tuple[Guarantee, Reals]]:
     annealer = start(lambda variance: wanted * np.exp(variance) / LANES)
     yield from annealer.settle()
     counts, total, squares, effective = np.zeros((len(rows), size)), 0.0, 0.0, 0.0
+    drawn, each = 0, math.exp(annealer.pool.variance)
     while effective < wanted:
-        blocks = (wanted - effective) * math.exp(annealer.pool.variance) / LANES + 1
+        blocks = (wanted - effective) * each / LANES + 1
         work = blocks * annealer.block_steps(annealer.choice.steps)
         yield Forecast(work * annealer.step, work)
         for weights, tally in _blocks(annealer, report, _tally, blocks, rows, size):
@@ -105,7 +108,9 @@ def marginals(start: Start, report: Report) -> Turns[tuple[Guarantee, Reals]]:
                 total + weights.sum(),
                 squares + weights @ weights,
             )
+            drawn += LANES
         effective = total**2 / (squares or 1)
+        each = drawn / max(effective, 1)
     unsure = (model.pinned[rows] == FREE) & (sizes > 1)
     error = (unsure[:, None] & (np.arange(size) < sizes[:, None])) * question.eps * (1 - 1e-7)
     value = counts / counts.sum(axis=1, keepdims=True)
@@ -113,10 +118,10 @@ def marginals(start: Start, report: Report) -> Turns[tuple[Guarantee, Reals]]:
 
 
 def sample(start: Start, report: Report) -> Turns[Draws]:
-    """Keep each lane with a chance of its W over the largest so far.
+    """Keep each lane with a chance of its W over a cap.
 
-    That would be perfect if no W were larger. The lanes that are, about one in as many as have been
-    seen, are too rare among the samples.
+    That would be perfect if no W passed the cap. It is raised once those that did would bias a mean
+    by a quarter of its standard error.
     """
     question = report.question
 
@@ -125,18 +130,22 @@ def sample(start: Start, report: Report) -> Turns[Draws]:
 
     annealer = start(lambda variance: question.subject * lanes_each(variance) / LANES)
     yield from annealer.settle()
-    largest = math.exp(annealer.pool.short.max() - annealer.pool.estimate()[0])
+    cap = largest = math.exp(annealer.pool.short.max() - annealer.pool.estimate()[0])
+    seen, clipped = 0, 0.0
 
     def draw(size: int) -> Iterator[tuple[Array, float]]:
-        nonlocal largest
+        nonlocal cap, largest, seen, clipped
         rng = np.random.default_rng(question.key())
         while size:
-            for weights, spins in _blocks(annealer, report, _lanes, size * largest / LANES):
-                largest = max(largest, weights.max())
-                kept = spins.T[rng.random(LANES) * largest < weights][:size]
+            for weights, spins in _blocks(annealer, report, _lanes, size * cap / LANES):
+                seen, largest = seen + LANES, max(largest, weights.max())
+                clipped += (weights - cap).clip(0).sum()
+                if clipped > _CLIPPED * math.sqrt(seen * cap):
+                    cap = largest
+                kept = spins.T[rng.random(LANES) * cap < weights][:size]
                 size -= len(kept)
                 yield from [(kept, 0.0)] * bool(len(kept))
 
-    work = question.subject * largest / LANES * annealer.block_steps(annealer.choice.steps)
+    work = question.subject * cap / LANES * annealer.block_steps(annealer.choice.steps)
     yield Forecast(work * annealer.step, work)
     return Draws(draw)

@@ -17,8 +17,8 @@ from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.reporting import Report
 from subquad_core.reductions.sandwich.routes import Choice, Routes
 from subquad_core.reductions.sandwich.sources import Tick
-from subquad_core.reductions.sandwich.survey import possible
-from subquad_core.reductions.sandwich.tuning import WORTHWHILE
+from subquad_core.reductions.sandwich.survey import possible, spread
+from subquad_core.reductions.sandwich.tuning import WORTHWHILE, Rung
 from subquad_core.reductions.sandwich.weighing import log_ratios, weighing_steps
 
 LONGER = 4
@@ -34,6 +34,11 @@ _SCOUTING = 3e6
 """Pilots go on until one takes this much work, so that their scouts find every easy phase."""
 _TUNING, _LEEWAY = 1 / 4, 1.5
 """The share of a turn for searching. If that raises the forecast by this factor, the turn ends."""
+_SCOUTS, _VETTING = 12, 1 / 4
+"""A guide must cover this many new scouts over eps, so that what it misses is likely to weigh under
+a quarter of eps. They may take this share of the work."""
+_BEYOND, _DEVIATIONS = 2.0, 5.0
+"""It misses a scout whose ln W is this far above its own lanes', and this many of their deviations."""
 _UNSEEN = 8.0
 """The log wealth at which a guide's lanes show weight that annealing does not visit."""
 
@@ -45,6 +50,15 @@ def _block(shared: tuple[Leg, Leg, int], number: int, key: int, tick: Tick) -> A
     return log_w, None if number else spins
 
 
+def _heaviest(shared: tuple[Any, ...], number: int, key: int, tick: Tick) -> float:
+    """Return the largest ln W that a guide gives to a new block of scouts."""
+    survey, level, moves, start, scorer = shared
+    scouts = possible(start, survey.new_scouts(level, moves, key, tick))
+    return (
+        math.inf if scouts is None else float(log_ratios(start, scorer, scouts, None, tick).max())
+    )
+
+
 class Annealer:
     """Settles on a leg for one question. `needed` gives its blocks from the variance of ln W."""
 
@@ -52,7 +66,7 @@ class Annealer:
         self._report, self._question, self._routes = report, report.question, routes
         self._needed, self._aim, self._strikes = needed, _AIM, 0
         self._weighing, self.step = weighing_steps(report.part.rest), step_seconds(report.question)
-        self._failed: set[object] = set()
+        self._failed, self._sound = set[object](), set[Rung]()
         self.choice: Choice
         self.pool = Pool()
         self._preview(routes.direct.tuner.first_run, 0.0)
@@ -121,13 +135,37 @@ class Annealer:
         It is the sandwich's bet against the estimate, with those lanes in place of perfect ones.
         """
         model, tuner = self._report.part.rest, self._routes.direct.tuner
-        if (ends := possible(model, spins)) is None:
-            raise OutOfReach("most of its lanes end with weight 0")
+        # Each of the first long block's lanes is repeated in proportion to its W.
+        shares = np.cumsum(np.exp((log_w := self.pool.long[:LANES]) - log_w.max()))
+        picks = np.searchsorted(shares, (np.arange(LANES) + 0.5) / LANES * shares[-1])
+        ends = np.ascontiguousarray(spins[:, picks])
         (estimate, variance), bets = self.pool.estimate(), End()
         scored = log_ratios(model, tuner.first_scorer, ends, None, tick)
         bets.add(tuner.first_run, scored, Bet(0.9, estimate), 0.0)
         if bets.wealth(estimate + 2 * math.sqrt(variance)) > _UNSEEN:
             raise OutOfReach("a guide finds a heavy phase that its lanes never enter")
+
+    def _vetted(self, choice: Choice) -> bool:
+        """Say whether a guide covers enough new scouts, and else rule it out."""
+        survey, route = self._routes.survey, choice.route
+        assert survey is not None
+        if route.level == 0 or choice.rung in self._sound:
+            return True
+        count = math.ceil(_SCOUTS / min(self._question.eps, 0.1) / LANES)
+        affordable = _VETTING * choice.work / count / survey.move_steps
+        moves = int(max(min(survey.longer(0, 1), affordable), survey.pilots[0].moves[0]))
+        guided = choice.rung.evidence.guided
+        limit = np.median(guided) + max(_BEYOND, _DEVIATIONS * math.sqrt(spread(guided)))
+        shared = survey, route.level, moves, route.model, choice.rung.scorer
+        steps = count * (moves * survey.move_steps + choice.rung.steps)
+        if all(
+            x < limit
+            for x in run_blocks(self._question, _heaviest, shared, count, steps, True, True)
+        ):
+            self._sound.add(choice.rung)
+            return True
+        self._routes.rule_out(choice.rung)
+        return False
 
     def _forecast(self) -> Forecast:
         best = self._routes.best(self)
@@ -139,13 +177,15 @@ class Annealer:
     def settle(self) -> Turns[None]:
         """Take turns until a batch has passed every check."""
         question, routes = self._question, self._routes
-        run_pilots(question, [functools.partial(routes.scout, _SCOUTING)])
+        if routes.survey is None:
+            run_pilots(question, [functools.partial(routes.scout, _SCOUTING)])
         while True:
             yield (asked := self._forecast())
             whole, allowance = question.turn >= asked.seconds, _TUNING * question.turn / self.step
             [ended] = run_pilots(question, [functools.partial(routes.tune, self, allowance)])
             self._check_pilots(best := routes.best(self))
-            if whole and ended and best and best.work * self.step <= _LEEWAY * asked.seconds:
+            ready = whole and ended and best and best.work * self.step <= _LEEWAY * asked.seconds
+            if best and ready and self._vetted(best):
                 self.choice, self.pool = best, Pool()
                 spins = self.add(1, LONGER)
                 if self.trusts():

@@ -29,7 +29,7 @@ from subquad_core.runtime.session import derived_key
 
 _MOVES: Reals = np.unique(np.round(2 ** np.arange(0, 27, 0.5))).astype(float)
 _QUICK = 1.5e7
-"""A count of less work than this would not repay a look at the path."""
+"""A count of less work than this would not repay a look at the path, or at another route."""
 _LEAST_VARIANCE, _LEAST_MOVE, _FIRST_SURVEY = 1 / 30, 3, 300
 """Guesses for each vertex, before a survey: the least variance over a whole path, the least work in
 a move, and the work of a first survey for each start, times the four that it must be repaid."""
@@ -38,12 +38,15 @@ _PROMISING, _SAFE = 0.6, 8
 multiple of it."""
 _EARLY = 0.02
 """A guide is tried before the climb has ended, if a run of it takes this share of its count."""
+_USELESS = 10.0
+"""The divergence of a guide that is ruled out. Its ladder's other rungs are thought to share it."""
 _STRIDE = 1e6
 """The work of climbing between two comparisons of all routes, which take about as long."""
 _REGRET = 6
 """Each step of search on a route adds this many to the work that it promises."""
-_SURVEY_SHARE, _SURVEY_GROWTH = 1 / 12, 4
-"""A longer pilot may take this share of the count's work. It has this many times the moves."""
+_SURVEY_SHARE, _SURVEY_GROWTH, _SETTLED = 1 / 12, 4, 2
+"""A longer pilot may take this share of the count's work. It has this many times the moves. None
+is needed once the variance of ln W is below one over the last number."""
 
 
 class Demand(Protocol):
@@ -185,6 +188,10 @@ class Routes:
         sides = [guided] if perfect is None else [guided, perfect]
         choice.route.hardness = choice.moves * float(np.mean([spread(x[1]) for x in sides]))
 
+    def rule_out(self, rung: Rung) -> None:
+        """Take a guide to be of no use."""
+        rung.evidence.divergence, self._ended = _USELESS, False
+
     def _moved(self, route: Route, level: int) -> Route:
         """Return a route with these guides, and with what is known of the way from a level."""
         assert self.survey is not None
@@ -297,6 +304,8 @@ class Routes:
                 self.look(0, 0, tick)
                 return True
             return self._improve(demand, self.direct, known, tick)
+        if known < _QUICK:
+            return False
         # A new route is brought to its first trial, since it bounds all that are nearer the end.
         new = [r for r in self.routes[:-1] if r.promise(demand)[0] == math.inf and r in routes]
         if any(self._improve(demand, route, known, tick) for route in new):
@@ -309,7 +318,8 @@ class Routes:
         # A pilot starts one level before the best route, so that its scouts get better too.
         first = max((best.route.level % len(survey.levels) if best else 0) - 1, 0)
         moves = survey.longer(first, _SURVEY_GROWTH)
-        if least < math.inf and moves * survey.move_steps < _SURVEY_SHARE * least:
+        rough = moves < _SETTLED * _SURVEY_GROWTH * survey.lengths[first] ** 2
+        if rough and moves * survey.move_steps < _SURVEY_SHARE * least < math.inf:
             self.look(first, moves, tick)
             return True
         return any(self._improve(demand, route, known, tick) for route in routes)

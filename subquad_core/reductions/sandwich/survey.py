@@ -38,6 +38,10 @@ def spread(log_w: Reals) -> float:
     return lost + (float((alive - alive[0]).clip(-1e100, 1e100).var()) if len(alive) else 0.0)
 
 
+def _healed(points: Reals) -> Reals:
+    return np.unique([*points, *(1 - (1 - points[-2]) * _HEALING)]) if points[-1] == 1 else points
+
+
 def possible(model: Model, spins: Array) -> Array | None:
     """Return some lanes with copies in place of those of weight 0, or None if most are such."""
     alive = np.flatnonzero(log_weights(model, spins) > -math.inf)
@@ -65,13 +69,13 @@ class Survey:
             np.arange(_PARTS * (count - 1) + 1) / _PARTS, range(count), self.levels
         )
         self._lengths = np.ones(len(self._knots) - 1)
-        self.scouts = [pinned_lanes(model)] * count
+        self._first = CompiledScorer(start_of(model, path, 0.0), TreeGuide(1))
+        self.scouts = [self.new_scouts(0, 0, key, tick)] * count
         self.gains = np.zeros(count)
         """The log of the mean gain from each level to the end, as far as it is known."""
         self.pilots: list[Pilot] = []
         self.move_steps = 0.0
         """The work of one move."""
-        CompiledScorer(start_of(model, path, 0.0), TreeGuide(1)).run(self.scouts[0], key, tick)
         self.extend(0, 0, tick)
 
     def _left(self) -> Reals:
@@ -89,11 +93,16 @@ class Survey:
         inner = np.interp(-marks[1:-1], -self._left(), self._knots)
         return np.unique([self.levels[level], *inner, self.levels[until]])
 
+    def new_scouts(self, level: int, moves: int, key: int, tick: Tick) -> Array:
+        """Return lanes that have walked from the first start to a level."""
+        self._first.run(spins := pinned_lanes(self.model), key, tick)
+        if level:
+            walk(self.model, self.path, spins, _healed(self.points(0, moves, level)), key, tick)
+        return spins
+
     def _stage(self, level: int, moves: int, key: int, tick: Tick) -> tuple[Reals, Reals]:
         """Take the scouts to the next level. Return the stretches' lengths, and the log gains."""
-        points, spins = self.points(level, moves, level + 1), self.scouts[level].copy()
-        if points[-1] == 1:
-            points = np.unique([*points, *(1 - (1 - points[-2]) * _HEALING)])
+        points, spins = _healed(self.points(level, moves, level + 1)), self.scouts[level].copy()
         parts = max(min(moves // _FEWEST, _PARTS), 1)
         cuts = np.linspace(0, len(points) - 1, parts + 1).astype(int)
         gains = [

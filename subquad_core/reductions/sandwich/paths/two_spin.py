@@ -182,7 +182,7 @@ def two_spin_cooling(model: Model) -> TwoSpinCooling | None:
             if (np.append(arcs, -1)[places] != wanted).any():
                 return None
             np.add.at(couplings, places, np.diff(np.diff(logs), axis=1).ravel() / 4)
-    strongest = max(np.abs(couplings).max(initial=0), 1e-9)
+    strongest = np.abs(couplings).max(initial=0) or 1.0
     reach = (np.bincount(graph.tails(), np.abs(couplings), graph.n) + np.abs(fields)).max(initial=0)
     # The unit divides the strongest coupling, so that couplings of one size are not rounded at all.
     units = (_LARGEST - graph.max_degree - 1) * strongest // max(reach, strongest)
