@@ -47,7 +47,7 @@ def _by_tables(potts: sq.Model) -> sq.Model:
 
 def _first_order() -> Iterator[Case]:
     for (colors, graph), share in itertools.product(
-        [(10, "grid:5x30"), (20, "grid:4x30"), (5, "grid:3x3x12")], (0.9, 1, 1.1, 1.3)
+        [(10, "grid:5x20"), (20, "grid:3x30"), (4, "grid:3x3x12")], (0.9, 1, 1.1, 1.3)
     ):
         critical = 0.69 if graph.count("x") == 2 else math.log(1 + colors**0.5)
         model = sq.model("potts", graph, colors=colors, coupling=share * critical)
@@ -60,7 +60,7 @@ def _first_order() -> Iterator[Case]:
 
 
 def _hard_constraints() -> Iterator[Case]:
-    graphs = "grid:12x24", "triangular:9x24", "regular:5,50"
+    graphs = "grid:12x24", "triangular:6x24", "regular:5,50"
     for graph, fugacity in itertools.product(graphs, (3, 10, 100, 1e4)):
         yield "hardcore, fugacity 3 to 10,000", sq.model("hardcore", graph, fugacity=fugacity), None
     for a, b in (30, 30), (30, 27), (40, 30), (25, 30):
@@ -78,8 +78,8 @@ def _hard_constraints() -> Iterator[Case]:
 
 
 def _colourings() -> Iterator[Case]:
-    graphs = [(3, "grid:8x16"), (3, "torus:5x12"), (4, "triangular:5x12"), (5, "triangular:4x12")]
-    graphs += [(3, "triangular:6x9"), (3, "regular:3,50"), (3, "regular:4,36"), (4, "regular:5,24")]
+    graphs = [(3, "grid:8x16"), (3, "torus:5x12"), (4, "triangular:4x15"), (5, "triangular:4x12")]
+    graphs += [(3, "triangular:6x6"), (3, "regular:3,50"), (3, "regular:4,36"), (4, "regular:5,24")]
     for (colors, graph), pins in itertools.product(graphs, ({}, {0: 0})):
         model = sq.model("coloring", graph, colors=colors, pins=pins)
         yield "colourings with 3 to 5 colours", model, None

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from subquad_core.runtime.session import Progress
+from subquad_core.runtime.meter import Progress
 
 
 class _Compiler:

@@ -61,8 +61,8 @@ class Chooser:
         best, name = self._ledger.best(self.request.eps), runner.spec.name
         half = (best.log_z_upper - best.log_z_lower) / 2 if best else math.inf
         label = name if runner.forecast else f"pilot for {name}"
-        self._session.label = label + f", ln Z within ±{half:.3g}" * (half < math.inf)
-        self._session.show()
+        self._session.meter.label = label + f", ln Z within ±{half:.3g}" * (half < math.inf)
+        self._session.meter.show()
         runner.advance(seconds)
         return self._answer_of(runner)
 

@@ -342,7 +342,7 @@ class Sampling:
             mean = Mean(observable.low, observable.high, eps, share)
             gauges[name] = Variance(vertices_of(model), eps, share) if observable.variance else mean
         size, drawn, leaks = _FIRST_ROUND, 0, 0.0
-        self.session.aim(math.inf)
+        self.session.meter.aim(math.inf)
         for _ in range(1000):
             values: dict[str, list[Reals]] = {name: [] for name in gauges}
             for rows, leak in draws.draw(size):
@@ -358,7 +358,7 @@ class Sampling:
                 return
             if needed * each > chooser.schedule.reach:
                 break
-            self.session.aim(needed * each, sure=False)
+            self.session.meter.aim(needed * each, sure=False)
             size = 2 * LANES * math.ceil(min(1.02 * needed, 8 * drawn, 1e6) / (2 * LANES))
         raise OutOfReach(
             f"eps = {self.request.eps:g} is out of reach: {needed:,.0f} more samples "

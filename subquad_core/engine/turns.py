@@ -115,6 +115,6 @@ class Scheduler:
             elif leader is None:
                 return
             else:
-                self.session.aim(leader.needs, sure=not getattr(leader.forecast, "doubt", ""))
+                self.session.meter.aim(leader.needs, sure=not getattr(leader.forecast, "doubt", ""))
                 piloting = max(leader.spent, self.start)
                 yield leader, max(leader.needs, _START) if leader.forecast else piloting

@@ -12,7 +12,8 @@ from subquad_core.errors import OutOfReach
 from subquad_core.models.model import Model
 from subquad_core.protocols import Sampler, Split
 from subquad_core.results import Guarantee, Result, json_fields
-from subquad_core.runtime.session import Progress, Rng, Session
+from subquad_core.runtime.meter import Progress
+from subquad_core.runtime.session import Rng, Session
 
 
 def count(

@@ -19,7 +19,8 @@ from subquad_core.protocols import Sampler, Split, UnbiasedEstimator
 from subquad_core.queries.frames import label_index, pandas
 from subquad_core.queries.pictures import draw_marginals
 from subquad_core.results import Guarantee
-from subquad_core.runtime.session import Progress, Rng, Session
+from subquad_core.runtime.meter import Progress
+from subquad_core.runtime.session import Rng, Session
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -25,7 +25,8 @@ from subquad_core.models.weights import weights_of
 from subquad_core.protocols import Sampler
 from subquad_core.queries.counts import count
 from subquad_core.results import Measurement, Result, json_fields, last_bits, weakest
-from subquad_core.runtime.session import Progress, Rng, Session
+from subquad_core.runtime.meter import Progress
+from subquad_core.runtime.session import Rng, Session
 
 _COUNT_SHARE = 0.25
 """The share of eps, and of delta, that the entropy's count gets."""
@@ -197,7 +198,7 @@ def observe(
                     jobs=jobs,
                     executor=executor,
                     timeout=session.left and session.left / 2,
-                    progress=session.relay(1 / 2),
+                    progress=session.meter.relay(1 / 2),
                 )
         except OutOfReach as error:
             counted = error.result

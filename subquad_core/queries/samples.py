@@ -18,7 +18,8 @@ from subquad_core.models.model import Model
 from subquad_core.protocols import Sampler
 from subquad_core.queries.frames import label_index, pandas
 from subquad_core.queries.pictures import draw_samples
-from subquad_core.runtime.session import Progress, Rng, Session
+from subquad_core.runtime.meter import Progress
+from subquad_core.runtime.session import Rng, Session
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

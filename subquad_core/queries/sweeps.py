@@ -156,7 +156,7 @@ def sweep(
     failures = {}
     with Session(rng, timeout=timeout, progress=options.get("progress")) as session:
         for k, value in enumerate(values):
-            options["progress"] = session.relay(1 / (len(values) - k))
+            options["progress"] = session.meter.relay(1 / (len(values) - k))
             try:
                 session.check()
                 seed = session.key(k) >> 10

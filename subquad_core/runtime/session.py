@@ -4,7 +4,6 @@ import collections
 import hashlib
 import itertools
 import logging
-import math
 import os
 import sys
 import time
@@ -19,11 +18,11 @@ from subquad_core.arrays import Array
 from subquad_core.checks import check_numbers
 from subquad_core.errors import InputError, OutOfTime
 from subquad_core.runtime.halting import run_deep
+from subquad_core.runtime.meter import Meter, Progress
 from subquad_core.runtime.workers import Workers, workers_of
 
 T = TypeVar("T")
 Rng: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | None
-Progress: TypeAlias = Callable[[str, float], None]
 
 _IN_FLIGHT = 64
 
@@ -81,15 +80,14 @@ class Session:
         if executor is not None and not isinstance(executor, Executor):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
         self._timeout = None if timeout is None else float(check_numbers("timeout", timeout, 0))
-        self.seed, self.work, self.label = _seed(rng), 0, ""
+        self.seed, self.work = _seed(rng), 0
         self.spent = 0.0
         """The predicted seconds, on one thread, of the work so far."""
         self._uses: collections.Counter[tuple[object, ...]] = collections.Counter()
-        self._shown, self._aim = 0.0, (0.0, 0.0, 0.0, math.inf)
         self.jobs = jobs or _cores()
         self.width = self.jobs if executor is None else 1000
         """The most chunks that may run at once. An executor does not say, so this is generous."""
-        self._progress = progress
+        self.meter = Meter(progress, lambda: self.spent)
         self._started = time.monotonic()
         self._workers = None if executor is None else workers_of(executor, self.check)
         self._threads = {size: ThreadPoolExecutor(size) for size in {1, self.jobs}}
@@ -130,37 +128,14 @@ class Session:
     def spend(self, seconds: float, work: int = 0) -> None:
         """Count some work, and its predicted time."""
         self.spent, self.work = self.spent + seconds, self.work + work
-        self.show()
-
-    def aim(self, seconds: float, sure: bool = True) -> None:
-        """Let the share done grow to 1 over this much more work; if in doubt, halfway to 1."""
-        self._aim = self._shown, (1 - self._shown) / (1 if sure else 2), self.spent, seconds
-
-    def show(self, running: float = 0.0) -> None:
-        """Report the label, and a share done that never falls."""
-        if self._progress is not None:
-            start, room, before, seconds = self._aim
-            done = (self.spent + running - before) / max(seconds, 1e-9)
-            self._shown = max(self._shown, start + room * min(done, 0.9))
-            self._progress(self.label, self._shown)
-
-    def relay(self, part: float) -> Progress:
-        """Return the progress callback for an inner call that is this part of what is left."""
-        start = self._shown
-
-        def show(label: str, share: float) -> None:
-            self.label, self._shown = label, start + (1 - start) * part * share
-            self.aim(math.inf)
-            self.show()
-
-        return show
+        self.meter.show()
 
     def _result(self, future: Future[T], running: Callable[[], float]) -> T:
         """Wait for a future, but not past the timeout."""
         self.check()
         while not wait([future], timeout=0.05).done:
             self.check()
-            self.show(running())
+            self.meter.show(running())
         return future.result()
 
     def call(self, function: Callable[[], tuple[T, int]], step_seconds: float) -> T:

@@ -16,9 +16,10 @@ _BLOCKS = 400
 
 
 def _walked(
-    model: Model, path: AnnealingPath, at: Model, points: Reals, blocks: int, rng: np.random.Generator
+    model: Model, path: AnnealingPath, at: Model, points: Reals, blocks: int,
+    rng: np.random.Generator,
 ) -> tuple[float, Array, Array, Reals]:  # fmt: skip
-    """Walk exact samples of one model. Return its ln Z, the spins before and after, and the gains."""
+    """Walk exact samples of one model. Return its ln Z, the spins at both ends, and the gains."""
     from subquad_core.reductions.sandwich.paths.choice import walk
     from subquad_core.reductions.sandwich.sources import idle_tick
 
@@ -63,7 +64,8 @@ def compare_directions(
         j, k = place = np.unravel_index(excess.argmax(), excess.shape)
         raise AssertionError(
             f"the walk back does not undo the walk from {points[0]:.3g} to {points[-1]:.3g}: those "
-            f"from {names[j]} to {names[k]} weigh {one[place]:.4f} forward, and {other[place]:.4f} back"
+            f"from {names[j]} to {names[k]} weigh {one[place]:.4f} forward, "
+            f"and {other[place]:.4f} back"
         )
 
 

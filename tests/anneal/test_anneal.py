@@ -1,5 +1,6 @@
 """The method anneal: its intervals, its refusals, and its place in each query."""
 
+import contextlib
 import json
 import math
 import multiprocessing
@@ -84,17 +85,31 @@ def mean_field_potts(n, colors, coupling):
     return total[n] + math.lgamma(n + 1)
 
 
-@pytest.mark.parametrize("strength", [4.3, 4.7, 5.6])
-def test_at_a_first_order_transition_it_holds_the_truth_or_refuses(strength, monkeypatch, brief):
-    monkeypatch.setattr(settling, "_PATIENCE", 3e6)
-    monkeypatch.setattr(turns, "REACH", 3.0)
-    model = sq.model("potts", nx.complete_graph(60), colors=10, coupling=strength / 60)
-    truth = mean_field_potts(60, 10, strength / 60)
-    try:
-        result = sq.count(model, method="anneal", rng=1)
-    except sq.OutOfReach as error:
-        result = error.result
-    assert holds(result, truth)
+@pytest.mark.parametrize(
+    ("n", "strength", "cause"), [(40, 3, None), (40, 4.95, "phase"), (80, 5, "phase persists")]
+)
+def test_it_refuses_to_cool_through_a_first_order_transition(
+    n, strength, cause, monkeypatch, brief
+):
+    monkeypatch.setattr("subquad_spin.Pairwise.annealing_path", lambda _: None)
+    model = sq.model("potts", nx.complete_graph(n), colors=10, coupling=strength / n)
+    with pytest.raises(sq.OutOfReach, match=cause) if cause else contextlib.nullcontext():
+        assert holds(sq.count(model, method="anneal", rng=1), mean_field_potts(n, 10, strength / n))
+
+
+def test_it_refuses_if_a_guide_finds_a_phase_that_no_lane_enters(monkeypatch, brief):
+    """The lanes are kept in one of the two phases, as a barrier would keep them."""
+    monkeypatch.setattr(settling, "moves_for_hysteresis", lambda *_: 0)
+    model = sq.model("ising", nx.complete_graph(12), coupling=0.5)
+    guided = legs.Leg.guided
+
+    def one_phase(leg, key, tick):
+        log_w, spins = guided(leg, key, tick)
+        return log_w - [[0], [math.log(2)]], spins ^ (spins.mean(axis=0) > 0.5)
+
+    monkeypatch.setattr(legs.Leg, "guided", one_phase)
+    with pytest.raises(sq.OutOfReach, match="a guide finds a heavy phase"):
+        sq.count(model, method="anneal", rng=1)
 
 
 def test_it_refuses_a_cold_glass_and_keeps_its_proved_bound(monkeypatch, brief):
@@ -107,7 +122,7 @@ def test_it_refuses_a_cold_glass_and_keeps_its_proved_bound(monkeypatch, brief):
 
 def test_it_refuses_where_no_lane_ends_in_a_colouring(monkeypatch, brief):
     monkeypatch.setattr(settling, "_PATIENCE", 1e6)
-    with pytest.raises(sq.OutOfReach, match="out of equilibrium"):
+    with pytest.raises(sq.OutOfReach, match="no lane meets the hard constraints"):
         sq.count(sq.model("coloring", nx.mycielski_graph(4), colors=3), method="anneal", rng=1)
 
 
@@ -125,7 +140,7 @@ def test_it_refuses_if_longer_paths_keep_giving_more(monkeypatch, brief):
 
 def test_an_estimate_below_a_proved_bound_is_refused(monkeypatch, brief):
     monkeypatch.setattr(pools.Pool, "estimate", lambda _: (5.0, 1e-6))
-    monkeypatch.setattr(settling.Annealer, "_check_phases", lambda *_: None)
+    monkeypatch.setattr(settling.Annealer, "_check_phases", lambda *_: True)
     with pytest.raises(sq.OutOfReach, match="outside the proved bounds") as caught:
         sq.count(strip(), method="anneal", rng=1)
     assert holds(caught.value.result, sq.count(strip(), method="exact").log_z)

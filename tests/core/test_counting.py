@@ -70,7 +70,7 @@ def test_auto_falls_back_with_a_notice_unless_a_proof_is_required(monkeypatch, c
     monkeypatch.setattr(search, "_CHAIN_STEPS", 0.0)
     model = sq.model("hardcore", "regular:3,5000", fugacity=1.5)
     result = sq.count(model, rng=1)
-    assert (result.method, result.guarantee) == ("roulette", "empirical")
+    assert (result.method, result.guarantee) == ("anneal", "empirical")
     assert "--require-proof" in caplog.text
     with pytest.raises(sq.OutOfReach, match="ruled out") as caught:
         sq.count(model, rng=1, require_proof=True)

@@ -174,7 +174,7 @@ def test_a_solver_answers_marginals_and_samples():
             sq.OutOfReach,
             "round",
         ),
-        (lambda q: (yield q.record(1, 1, guarantee="empirical")), sq.InputError, "gave none"),
+        (lambda q: (yield q.record(1, 1, guarantee="empirical")), sq.InputError, "gives none"),
         (lambda question: (yield question.record(1, 3)), sq.OutOfReach, "ended before"),
     ],
 )

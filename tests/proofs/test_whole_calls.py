@@ -18,9 +18,13 @@ from subquad_core.engine import entries, intervals, means, pilot, turns
 from subquad_core.exact import elimination
 from subquad_core.reductions import workloads
 from subquad_core.reductions.sandwich import bracket, counting, sampling, scoring, sources
+from subquad_core.reductions.sandwich.paths.cooling import Cooling
+from subquad_core.reductions.sandwich.paths.two_spin import TwoSpinCooling
 from subquad_core.reductions.sequential import sampler as sequential
 from subquad_core.runtime.session import Session
+from subquad_hardcore.filling import FugacityPath
 from subquad_spin import ClusterChain
+from subquad_spin.fields import FieldPath
 
 DELTA = 0.05
 
@@ -35,6 +39,8 @@ class Watch:
             self.spy(source, "lanes", lambda _, key, tick: self.use([key]))
         for scorer in scoring.CompiledScorer, scoring.PythonScorer:
             self.spy(scorer, "run", lambda _, spins, key, tick: self.use([key] * (key is not None)))
+        for path in Cooling, TwoSpinCooling, FieldPath, FugacityPath:
+            self.spy(path, "walk", lambda _, spins, points, key: self.use([key]))
         for module in sequential, sources:
             self.spy(module, "draw", lambda key, _, __, ks: self.use((key, k) for k in ks.tolist()))
         self.spy(elimination, "sample", lambda *a: self.use([str(a[4].bit_generator.state)]))
@@ -145,6 +151,20 @@ def test_a_sandwich_keeps_its_first_share_if_the_first_pair_warns_it_and_else_pa
 def test_a_sandwich_that_tries_many_guides(watch):
     count(sq.model("ising", "torus:20x20", coupling=0.44), method="sandwich", eps=0.2)
     watch.check(streams=10, shares=5)
+
+
+def test_an_annealed_sandwich_whose_walks_take_several_calls(watch, annealed, monkeypatch):
+    monkeypatch.setattr("subquad_core.reductions.sandwich.paths.choice._CHUNK", 1)
+    count(hardcore("regular:3,60", 1), method="sandwich")
+    assert len(annealed[-1].points) > 6
+    watch.check(streams=60, shares=3)
+
+
+@pytest.mark.parametrize("query", [count, sq.marginals, sq.observe])
+def test_anneal(watch, query, monkeypatch):
+    monkeypatch.setattr("subquad_core.reductions.sandwich.routes._QUICK", 0)
+    query(hardcore(fugacity=1), method="anneal", eps=0.05, delta=DELTA, rng=1, jobs=1)
+    watch.check(streams=20, shares=4 * (query is count))
 
 
 @pytest.mark.parametrize("method", ["auto", "sandwich", "flower", "automaton"])
@@ -281,6 +301,18 @@ def test_each_allowance_reaches_the_interval(watch, model, chain, allowance):
     assert lanes == [63]
     for distance in truth - result.log_z_lower, result.log_z_upper - truth:
         assert reach + allowance <= distance <= reach + 1.2 * allowance + 1e-6
+
+
+@pytest.mark.parametrize("method", ["sandwich", "anneal"])
+def test_the_rounding_of_a_path_reaches_the_proved_ends(annealed, monkeypatch, method):
+    """The path does nothing here, so a start's guide is exact and every gain is 1."""
+    results = []
+    for rounding in 0.0, 0.004:
+        monkeypatch.setattr(TwoSpinCooling, "rounding", lambda _, moves, x=rounding: x)
+        results.append(count(coins(), method=method))
+    assert results[0].proved_lower - results[1].proved_lower == pytest.approx(0.004, rel=0.01)
+    if method == "sandwich":
+        assert results[1].proved_upper - results[0].proved_upper == pytest.approx(0.004, rel=0.01)
 
 
 def test_no_bet_sees_the_lanes_that_settle_it(monkeypatch):

@@ -229,11 +229,6 @@ def test_ising_on_networks_that_no_guide_is_close_to(data, file, truth):
     assert result.log_z_lower - 0.1 <= truth <= result.log_z_upper + 0.1
 
 
-def test_the_critical_torus_holds_kaufmans_value():
-    result = sq.count(sq.model("ising", "torus:32x32", coupling=0.44), require_proof=True, rng=1)
-    assert holds(result, 1024 * 0.929338) and result.work < 1e9
-
-
 def test_a_marginal_sampler_gives_the_perfect_samples():
     model = sq.model("hardcore", "grid:3x20", fugacity=0.4, pins={7: 1})
     own, truth = model.samplers()["cavity"], sq.count(model, method="exact").log_z

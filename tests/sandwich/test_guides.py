@@ -14,6 +14,7 @@ from subquad_core.reductions.sandwich.scoring import (
     pinned_lanes,
 )
 from subquad_core.reductions.sandwich.stencils import StencilGuide, depths_of
+from subquad_core.reductions.sandwich.weighing import log_weights
 from subquad_core.testing import brute_force, check_guide
 
 GUIDES = [

@@ -10,9 +10,9 @@ import numpy as np
 from subquad_core.arrays import LANES, Array, Reals
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Forecast, Turns
+from subquad_core.reductions.anneal.phases import check_guide, moves_for_hysteresis
 from subquad_core.reductions.anneal.pools import Pool
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
-from subquad_core.reductions.sandwich.bracket import Bet, End
 from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.reporting import Report
 from subquad_core.reductions.sandwich.routes import Choice, Routes
@@ -27,9 +27,11 @@ _AIM, _TRUSTED = 0.6, 1.0
 """The most variance of ln W that is aimed at, and the most that is trusted."""
 _STRIKES = 3
 """It refuses once two lengths have disagreed this often."""
-_GLASSY, _PATIENCE = 0.45, 1e8
-"""It refuses if the variance falls more slowly than this power of the moves, in a pilot that took
-this much work and is still not to be trusted. In equilibrium the power is 1."""
+_GLASSY = 0.45
+"""It refuses if the variance falls more slowly than this power of the moves. In equilibrium the
+power is 1."""
+_FEWEST, _PATIENCE = 256, 5e7
+"""The moves and the work that a pilot must have had, before it can be the reason for that."""
 _SCOUTING = 3e6
 """Pilots go on until one takes this much work, so that their scouts find every easy phase."""
 _TUNING, _LEEWAY = 1 / 4, 1.5
@@ -38,9 +40,7 @@ _SCOUTS, _VETTING = 12, 1 / 4
 """A guide must cover this many new scouts over eps, so that what it misses is likely to weigh under
 a quarter of eps. They may take this share of the work."""
 _BEYOND, _DEVIATIONS = 2.0, 5.0
-"""It misses a scout whose ln W is this far above its own lanes', and this many of their deviations."""
-_UNSEEN = 8.0
-"""The log wealth at which a guide's lanes show weight that annealing does not visit."""
+"""It misses a scout whose ln W is this far above its own lanes', and this many deviations."""
 
 
 def _block(shared: tuple[Leg, Leg, int], number: int, key: int, tick: Tick) -> Any:
@@ -115,35 +115,40 @@ class Annealer:
         self._failed |= set() if agrees else {self.choice[:3]}
         return agrees
 
-    def _check_pilots(self, best: Choice | None) -> None:
-        """Refuse if the variance falls too slowly, as in a glass or at a first-order transition."""
+    def _shortfall(self, best: Choice | None) -> float:
+        """Return the factor by which a slow fall of the variance will add to a leg's work.
+
+        Refuse if it is too slow, as in a cold glass or at a first-order transition.
+        """
         survey = self._routes.survey
         assert survey is not None
         level = int(np.argmax(survey.pilots[-1].moves))
-        moves = survey.pilots[-1].moves[level]
+        moves, decay = survey.pilots[-1].moves[level], survey.decay(level)
         variance = survey.lengths[level] ** 2 / moves
-        slow = moves * survey.move_steps > _PATIENCE and survey.decay(level) < _GLASSY
-        if slow and variance > 2 * _TRUSTED and (best is None or best.moves):
+        if moves < max(_FEWEST, _PATIENCE / survey.move_steps) or not (best and best.moves):
+            return 1.0
+        if survey.gains[level] == -math.inf:
+            raise OutOfReach(f"after {moves:,.0f} sweeps, no lane meets the hard constraints")
+        if decay < _GLASSY and variance > 2 * _TRUSTED:
             raise OutOfReach(
                 f"its lanes fall out of equilibrium: after {moves:,.0f} sweeps the variance of "
                 f"ln W is {variance:.2g}, and falls too slowly to come below {_TRUSTED:g}"
             )
+        return float(max(variance / _AIM, 1) ** (1 / np.clip(decay, _GLASSY, 1) - 1))
 
-    def _check_phases(self, spins: Array, tick: Tick) -> None:
-        """Refuse if the first guide finds weight where none of the annealed lanes end.
-
-        It is the sandwich's bet against the estimate, with those lanes in place of perfect ones.
-        """
-        model, tuner = self._report.part.rest, self._routes.direct.tuner
-        # Each of the first long block's lanes is repeated in proportion to its W.
+    def _check_phases(self, spins: Array, key: int, tick: Tick) -> bool:
+        """Say whether the first long block's lanes miss no phase, and else ask for more moves."""
+        routes, (estimate, variance) = self._routes, self.pool.estimate()
+        assert routes.survey is not None
+        # Each lane is repeated in proportion to its W.
         shares = np.cumsum(np.exp((log_w := self.pool.long[:LANES]) - log_w.max()))
         picks = np.searchsorted(shares, (np.arange(LANES) + 0.5) / LANES * shares[-1])
-        ends = np.ascontiguousarray(spins[:, picks])
-        (estimate, variance), bets = self.pool.estimate(), End()
-        scored = log_ratios(model, tuner.first_scorer, ends, None, tick)
-        bets.add(tuner.first_run, scored, Bet(0.9, estimate), 0.0)
-        if bets.wealth(estimate + 2 * math.sqrt(variance)) > _UNSEEN:
-            raise OutOfReach("a guide finds a heavy phase that its lanes never enter")
+        ends, upper = np.ascontiguousarray(spins[:, picks]), estimate + 2 * math.sqrt(variance)
+        check_guide(routes.direct.model, routes.direct.tuner, ends, upper, tick)
+        needed = moves_for_hysteresis(routes.survey, ends, self.choice.moves, key, tick)
+        if short := self.choice.moves < needed:
+            routes.lengthen(2 * needed)
+        return not short
 
     def _vetted(self, choice: Choice) -> bool:
         """Say whether a guide covers enough new scouts, and else rule it out."""
@@ -172,6 +177,7 @@ class Annealer:
         work = min(best.work if best else math.inf, self._routes.outlook(self) / WORTHWHILE)
         if work == math.inf:
             raise OutOfReach("no path that it can take is long enough")
+        work *= self._shortfall(best)
         return Forecast(work * self.step, work, doubt="its path may prove too short")
 
     def settle(self) -> Turns[None]:
@@ -183,11 +189,11 @@ class Annealer:
             yield (asked := self._forecast())
             whole, allowance = question.turn >= asked.seconds, _TUNING * question.turn / self.step
             [ended] = run_pilots(question, [functools.partial(routes.tune, self, allowance)])
-            self._check_pilots(best := routes.best(self))
+            best = routes.best(self)
             ready = whole and ended and best and best.work * self.step <= _LEEWAY * asked.seconds
             if best and ready and self._vetted(best):
                 self.choice, self.pool = best, Pool()
                 spins = self.add(1, LONGER)
-                if self.trusts():
-                    run_pilots(question, [functools.partial(self._check_phases, spins)])
+                check = functools.partial(self._check_phases, spins, question.key())
+                if self.trusts() and all(run_pilots(question, [check])):
                     return

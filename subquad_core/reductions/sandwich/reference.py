@@ -24,7 +24,8 @@ def log_ratio(model: Model, guide: Guide, spin_of: Callable[[int, Sequence[float
 
 
 def walk(
-    model_at: Callable[[float], Model], spins: Ints, points: Sequence[float], rng: np.random.Generator
+    model_at: Callable[[float], Model], spins: Ints, points: Sequence[float],
+    rng: np.random.Generator,
 ) -> float:  # fmt: skip
     """Anneal one lane in place through some points, up or down, and return its log gain."""
 

@@ -192,11 +192,18 @@ class Routes:
         """Take a guide to be of no use."""
         rung.evidence.divergence, self._ended = _USELESS, False
 
+    def lengthen(self, moves: int) -> None:
+        """Rule out every leg that has fewer moves, or else all but the longest."""
+        self._moves = self._moves[min(np.searchsorted(self._moves, moves), len(self._moves) - 1) :]
+        self.direct.hardness, self._ended = 2 * _USELESS, False
+        for route in self.routes[:-1]:
+            route.moves = self._moves
+
     def _moved(self, route: Route, level: int) -> Route:
         """Return a route with these guides, and with what is known of the way from a level."""
         assert self.survey is not None
         if not (hardness := float(self.survey.lengths[level]) ** 2):
-            return Route(route.model, route.tuner)
+            return Route(route.model, route.tuner, hardness=self.direct.hardness)
         return Route(route.model, route.tuner, level, self._moves, self.survey.move_steps, hardness)
 
     def _hopes(self, demand: Demand) -> dict[Route | int, float]:
