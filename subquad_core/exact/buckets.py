@@ -97,10 +97,17 @@ def fill_buckets(
     tables whose vertices are all pinned, or chosen and without a choice of spin. Last comes a
     bound on its rounding, and on that of the entries themselves.
     """
-    none = len(schedule.order)
-    step = np.full(len(pins), none, np.int32)
-    step[schedule.order] = np.arange(none, dtype=np.int32)
     wanted = np.append(chosen, True)[schedule.component]
+    return file_tables(tables, pins, schedule.order, wanted, room, check)
+
+
+def file_tables(
+    tables: Tables, pins: Ints, order: Ints, wanted: Array, room: int, check: Callable[[], None]
+) -> tuple[Buckets, float, float]:
+    """Do as `fill_buckets`, for any order, with the tables that lie within a mask of vertices."""
+    none = len(order)
+    step = np.full(len(pins), none, np.int32)
+    step[order] = np.arange(none, dtype=np.int32)
     first = np.full(none, -1, np.int64)
     nothing = np.empty(0, np.int64)
     following, bases, starts, strides = [nothing], [nothing], [np.zeros(1, np.int64)], [nothing]

@@ -1,4 +1,4 @@
-"""The kernels that do the arithmetic of elimination.
+"""The kernels that do the arithmetic of elimination in logs.
 
 A *row* of a step is one assignment of its separator. For each row, the step adds up its tables
 and its children's messages, which gives the log weight of each spin of its vertex. The forward
@@ -18,15 +18,16 @@ import numpy as np
 
 from subquad_core.arrays import Array, Ints, Reals
 from subquad_core.compiled.jit import inline, kernel
+from subquad_core.exact.blocks import advance, seek
 from subquad_core.exact.buckets import Buckets
 from subquad_core.exact.separators import Steps
 
-_SETUP_WORK = 50  # What starting a step costs, in units of work.
+SETUP_WORK = 50  # What starting a step costs, in units of work.
 _PLAIN_SUM = 16  # Longer sums are compensated, so that their error does not grow.
 
 
 @inline
-def _inputs(v: int, steps: Steps, buckets: Buckets, peaks: Reals) -> tuple[Array, Array, Reals]:
+def inputs(v: int, steps: Steps, buckets: Buckets, peaks: Reals) -> tuple[Array, Array, Reals]:
     """Return the index in row 0, the strides and the peak of each input of a step.
 
     Messages come first. ``strides[0]`` is for v, and ``strides[1:]`` for its separator.
@@ -65,28 +66,11 @@ def _inputs(v: int, steps: Steps, buckets: Buckets, peaks: Reals) -> tuple[Array
 
 
 @inline
-def _seek(
-    v: int, row: int, steps: Steps, at: Array, strides: Array, spins: Array, sizes: Array
-) -> None:
-    """Move the indices ``at`` from row 0 to a row. Set the separator's spins and domain sizes."""
-    for axis in range(1, len(strides)):
-        sizes[axis] = steps.domains[steps.separators[steps.starts[v] + axis - 1]]
-        spins[axis] = row % sizes[axis]
-        row //= sizes[axis]
-        for k in range(len(at)):
-            at[k] += spins[axis] * strides[axis, k]
-
-
-@inline
-def _advance(at: Array, strides: Array, spins: Array, sizes: Array) -> None:
-    """Move to the next row, like an odometer."""
-    axis, move = 1, 0
-    while axis < len(strides) and move != 1:
-        move = 1 if spins[axis] + 1 < sizes[axis] else -spins[axis]
-        spins[axis] += move
-        for k in range(len(at)):
-            at[k] += move * strides[axis, k]
-        axis += 1
+def measure(v: int, steps: Steps, sizes: Array) -> None:
+    """Set the number of spins on each axis of a step."""
+    sizes[0] = steps.domains[v]
+    for k in range(steps.starts[v], steps.starts[v + 1]):
+        sizes[1 + k - steps.starts[v]] = steps.domains[steps.separators[k]]
 
 
 @inline
@@ -127,6 +111,35 @@ def _weigh(
     return top, total
 
 
+@inline
+def roundings_of(count: int) -> int:
+    """Return how many times a log weight of so many inputs is rounded."""
+    return min(count, _PLAIN_SUM) + 8
+
+
+@inline
+def sum_logs(
+    logs: Reals, at: Array, strides: Array, shifts: Reals, spins: Array, sizes: Array,
+    weights: Reals, start: int, end: int,
+) -> tuple[float, float, float]:  # fmt: skip
+    """Fill ``logs[start:end]`` with the message of the next rows.
+
+    Return its peak, its least finite entry, and how far below 0 the top of a row lies at most.
+    """
+    peak, least, depth = -np.inf, np.inf, 0.0
+    for index in range(start, end):
+        top, total = _weigh(logs, at, strides, shifts, sizes[0], weights)
+        logs[index] = message = top + np.log(total)
+        if depth < -top < np.inf:
+            depth = -top
+        if message > peak or message != message:
+            peak = message
+        if -np.inf < message < least:
+            least = message
+        advance(at, strides, spins, sizes, 1)
+    return peak, least, depth
+
+
 @kernel
 def forward(
     steps: Steps,
@@ -147,24 +160,20 @@ def forward(
     logs, spins, sizes = buckets.logs, np.empty(64, np.int64), np.empty(64, np.int64)
     while cursor[0] < len(todo) and budget > 0:
         v, row = todo[cursor[0]], cursor[1]
-        at, strides, shifts = _inputs(v, steps, buckets, peaks)
-        _seek(v, row, steps, at, strides, spins, sizes)
+        at, strides, shifts = inputs(v, steps, buckets, peaks)
+        measure(v, steps, sizes)
+        seek(row, at, strides, spins, sizes)
         domain, slot = steps.domains[v], steps.slots[v]
         cost = domain * (len(at) + 1)
         end = min(steps.rows[v], row + 1 + budget // cost)
-        budget -= (end - row) * cost + _SETUP_WORK
-        peak, depth = peaks[v] if row else -np.inf, depths[v]
-        for index in range(slot + row, slot + end):
-            top, total = _weigh(logs, at, strides, shifts, domain, weights)
-            message = top + np.log(total)
-            logs[index] = message
-            if depth < -top < np.inf:
-                depth = -top
-            if message > peak or message != message:
-                peak = message
-            _advance(at, strides, spins, sizes)
-        peaks[v], depths[v], cursor[1] = peak, depth, end
-        roundings[v] = min(len(at), _PLAIN_SUM) + 8
+        budget -= (end - row) * cost + SETUP_WORK
+        peak, _, depth = sum_logs(
+            logs, at, strides, shifts, spins, sizes, weights, slot + row, slot + end
+        )
+        if row and not (peak > peaks[v] or peak != peak):
+            peak = peaks[v]
+        peaks[v], depths[v], cursor[1] = peak, max(depth, depths[v]), end
+        roundings[v] = roundings_of(len(at))
         if end == steps.rows[v]:
             cursor[0], cursor[1] = cursor[0] + 1 if -np.inf < peak < np.inf else len(todo), 0
 
@@ -189,12 +198,13 @@ def backward(
     logs, spins, sizes = buckets.logs, np.empty(64, np.int64), np.empty(64, np.int64)
     while cursor[0] < len(todo) and budget > 0:
         v, row = todo[cursor[0]], cursor[1]
-        at, strides, shifts = _inputs(v, steps, buckets, peaks)
-        _seek(v, row, steps, at, strides, spins, sizes)
+        at, strides, shifts = inputs(v, steps, buckets, peaks)
+        measure(v, steps, sizes)
+        seek(row, at, strides, spins, sizes)
         domain, slot, vertex = steps.domains[v], steps.slots[v], order[v]
         cost = domain * (len(at) + 1)
         end = min(steps.rows[v], row + 1 + budget // cost)
-        budget -= (end - row) * cost + _SETUP_WORK
+        budget -= (end - row) * cost + SETUP_WORK
         for index in range(slot + row, slot + end):
             if laws[index] > 0:
                 total = _weigh(logs, at, strides, shifts, domain, weights)[1]
@@ -205,7 +215,7 @@ def backward(
                         if at[k] >= len(laws):  # The tables follow the messages.
                             break
                         laws[at[k] + spin * strides[0, k]] += mass
-            _advance(at, strides, spins, sizes)
+            advance(at, strides, spins, sizes, 1)
         cursor[1] = end
         if end == steps.rows[v]:
             cursor[0], cursor[1] = cursor[0] + 1, 0
@@ -228,12 +238,12 @@ def draw(
     logs, separators = buckets.logs, steps.separators
     while cursor[0] < len(todo) and budget > 0:
         v, row = todo[cursor[0]], cursor[1]
-        origin, strides, shifts = _inputs(v, steps, buckets, peaks)
+        origin, strides, shifts = inputs(v, steps, buckets, peaks)
         at = np.empty(len(origin), np.int64)
         domain, start = steps.domains[v], steps.starts[v]
         cost = (domain + len(strides)) * (len(at) + 1)
         end = min(len(samples), row + 1 + budget // cost)
-        budget -= (end - row) * cost + _SETUP_WORK
+        budget -= (end - row) * cost + SETUP_WORK
         for index in range(row, end):
             for k in range(len(at)):
                 at[k] = origin[k]

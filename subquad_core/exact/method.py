@@ -38,6 +38,7 @@ class _Way(NamedTuple):
     chosen: Array
     """The components to eliminate. If those are not all, `rest` is the model on the others."""
     rest: Model | None
+    step_seconds: float
 
     @property
     def work(self) -> float:
@@ -45,14 +46,17 @@ class _Way(NamedTuple):
 
 
 def _way(tables: Tables, pins: Ints, partly: bool, question: Question, seconds: float) -> _Way:
-    from subquad_core.exact.elimination import STEP_SECONDS, require_room
+    from subquad_core.exact.elimination import STEP_SECONDS, require_room, speed_of
     from subquad_core.exact.scheduling import schedule
 
     question.spend(_SEARCH * sum(question.model.size()))
-    found = schedule(tables, pins, max_work=seconds / STEP_SECONDS)
+    # The backward recursions run in logs.
+    speed = speed_of(tables) if question.query == "count" else 1.0
+    step = STEP_SECONDS / speed
+    found = schedule(tables, pins, max_work=seconds / step, speed=speed)
     free = found.component >= 0
     sizes = np.bincount(found.component[free], minlength=len(found.work))
-    excess = np.maximum(found.work * STEP_SECONDS - sizes * _SECONDS_PER_VERTEX, 0)
+    excess = np.maximum(found.work * step - sizes * _SECONDS_PER_VERTEX, 0)
     order, chosen, rest = np.argsort(excess, kind="stable"), np.zeros(len(sizes), bool), None
     chosen[order] = np.cumsum(excess[order]) <= seconds
     if not chosen.all():
@@ -62,7 +66,7 @@ def _way(tables: Tables, pins: Ints, partly: bool, question: Question, seconds: 
             raise OutOfReach("the graph is too wide for exact elimination in time and in 2 GB")
     if question.query != "count":
         require_room(found, 2 if question.query == "marginals" else 1)
-    return _Way(tables, pins, found, chosen, rest)
+    return _Way(tables, pins, found, chosen, rest, step)
 
 
 def _best_way(question: Question, seconds: float) -> _Way:
@@ -95,7 +99,7 @@ def _count(way: _Way, question: Question) -> Simplified | None:
     from subquad_core.exact.scheduling import schedule
 
     rest, check = way.rest, question._session.check
-    log_z, rounding = log_partition(*way[:4], check)
+    log_z, rounding = log_partition(*way[:4], check, question._session.jobs)
     if rest is None or log_z == -math.inf:
         question.record(log_z, log_z, rounding=rounding)
         return None
@@ -112,11 +116,12 @@ def _draws(way: _Way, question: Question) -> Draws:
     from subquad_core.exact.elimination import STEP_SECONDS, sample
 
     n, spins = question.model.graph.n, int(way.tables.domains.max(initial=1))
+    session = question._session
 
     def batches(size: int) -> Iterator[tuple[Array, float]]:
         rng, most = np.random.default_rng(question.key()), _SPINS // max(len(way.pins), 1) + 1
         for start in range(0, size, most):
-            rows = sample(*way[:3], min(most, size - start), rng, question._session.check)
+            rows = sample(*way[:3], min(most, size - start), rng, session.check, session.jobs)
             question.spend(rows.size * STEP_SECONDS, rows.size)
             yield rows[:, :n], 2.0**-53 * rows.size * spins
 
@@ -127,7 +132,7 @@ class Elimination:
     """Answers every query on a model with tables or clauses, if its graph is narrow."""
 
     def solve(self, question: Question) -> Turns[Any]:
-        from subquad_core.exact.elimination import STEP_SECONDS, marginals
+        from subquad_core.exact.elimination import marginals
 
         first, *later = _ALLOWANCES
         first = _GLANCE if question._glance and question.query == "count" else first
@@ -139,13 +144,14 @@ class Elimination:
                 if allowance == later[-1]:
                     raise
             yield None
-        seconds = way.work * STEP_SECONDS + _SEARCH * sum(question.model.size())
+        seconds = way.work * way.step_seconds + _SEARCH * sum(question.model.size())
         if way.rest is None:
             yield Forecast(seconds, way.work)
         if question.query == "count":
             answer: Any = _count(way, question)
         elif question.query == "marginals":
-            known = marginals(*way[:3], question._session.check)[question.subject]
+            session = question._session
+            known = marginals(*way[:3], session.check, session.jobs)[question.subject]
             answer = "exact", np.stack([known] * 3)
         else:
             answer = _draws(way, question)

@@ -67,7 +67,7 @@ class Schedule:
     steps: Steps = attrs.field(repr=False)
 
 
-def _propose(
+def propose(
     heuristic: str, seed: int, graph: Interaction, names: Ints, parts: Array, bounds: Reals
 ) -> Ints:
     """Order each part of a graph that is numbered breadth first, and was numbered ``names``."""
@@ -81,7 +81,7 @@ def _propose(
 
 
 def _search(
-    whole: Interaction, names: Ints, sizes: Array, max_work: float, max_entries: float, probe: bool
+    whole: Interaction, names: Ints, sizes: Array, max_work: float, max_entries: float, speed: float, probe: bool
 ) -> tuple[Ints, Array]:
     """Order the connected parts of a graph, whose vertices ``names`` lists breadth first.
 
@@ -94,10 +94,11 @@ def _search(
     sparse = arcs <= 2 * sizes * np.log2(_NEAR * max_entries + 1)
     order, best, near = names.copy(), np.full(len(sizes), np.inf), np.zeros(len(sizes), bool)
     for seed, (heuristic, price) in enumerate(_OPENING if probe else _OPENING + _RETRIES):
-        stake = np.minimum(best, max_work)
+        stake = np.minimum(best, max_work) / speed
         wanted = (stake >= price * (sizes + arcs)) & (best > _SMALL_WORK)
         if heuristic == "degree":  # The sweep can miss even an order of width 2.
-            wanted |= (best == np.inf) & (sizes + arcs <= max(max_work / _RESCUE_PRICE, _RESCUE))
+            rescued = max(max_work / speed / _RESCUE_PRICE, _RESCUE)
+            wanted |= (best == np.inf) & (sizes + arcs <= rescued)
         if probe:
             wanted &= ~near
         elif seed >= len(_OPENING):
@@ -110,7 +111,7 @@ def _search(
         bounds = np.minimum(best[active], min(_NEAR * max_work, 2.0**62))
         # The greedy kernel knows no memory, so it gets the most work that could fit into it.
         fitting = _NEAR * max_entries * np.add.reduceat(some.domains, starts[:-1], dtype=float)
-        proposal = _propose(
+        proposal = propose(
             heuristic, seed, some, names[places], starts, np.minimum(bounds, fitting)
         )
         _, work, entries = trace(some.induced(proposal), starts, bounds, _NEAR * max_entries)
@@ -142,7 +143,7 @@ def _check(tables: Tables, pins: Ints) -> None:
             raise InputError(f"a table names a vertex outside 0 to {n - 1}")
 
 
-def schedule(tables: Tables, pins: Ints, *, max_work: float, memory: int = 2**31) -> Schedule:
+def schedule(tables: Tables, pins: Ints, *, max_work: float, memory: int = 2**31, speed: float = 1.0) -> Schedule:
     """Split the free vertices into components, and look for an elimination order for each.
 
     Parameters
@@ -155,6 +156,8 @@ def schedule(tables: Tables, pins: Ints, *, max_work: float, memory: int = 2**31
         The most work that one component may take. The search takes more care when it is larger.
     memory
         The most bytes of messages that may be held at once.
+    speed
+        How many times faster than in logs the work will be done. It buys that much less search.
     """
     _check(tables, pins)
     max_work, max_entries = float(max_work), float(min(memory // ENTRY_BYTES, 2**MAX_WIDTH))
@@ -168,16 +171,16 @@ def schedule(tables: Tables, pins: Ints, *, max_work: float, memory: int = 2**31
     if len(names) < np.count_nonzero(free):
         component = _components(tables, free)[2]
 
-    hopeful = 2 * sizes <= max_work
+    hopeful = 2 * sizes <= max_work / speed
     ball = _FIRST_BALL
     while len(large := np.flatnonzero(hopeful & (sizes >= _BALL_GROWTH * ball))):
         balls = np.full(len(large), ball)
         inside = names[runs(parts[large], balls)]
-        hopeful[large] = _search(graph, inside, balls, max_work, max_entries, probe=True)[1]
+        hopeful[large] = _search(graph, inside, balls, max_work, max_entries, speed, probe=True)[1]
         ball *= _BALL_GROWTH
 
     names, sizes = names[np.repeat(hopeful, sizes)], sizes[hopeful]
-    order, fits = _search(graph, names, sizes, max_work, max_entries, probe=False)
+    order, fits = _search(graph, names, sizes, max_work, max_entries, speed, probe=False)
     order, sizes = order[np.repeat(fits, sizes)], sizes[fits]
     bounds = np.full(len(sizes), np.inf)
     steps, found, _ = trace(graph.induced(order), offsets(sizes), bounds, max_entries)
