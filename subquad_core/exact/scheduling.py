@@ -27,6 +27,8 @@ from subquad_core.exact.separators import MAX_WIDTH, Steps, trace
 from subquad_core.models.tables import Tables
 
 ENTRY_BYTES = 8
+MEMORY = 2**31
+"""The most bytes of messages that are held at once, unless a caller says otherwise."""
 
 _FIRST_BALL = 1024
 _BALL_GROWTH = 4
@@ -81,7 +83,13 @@ def propose(
 
 
 def _search(
-    whole: Interaction, names: Ints, sizes: Array, max_work: float, max_entries: float, speed: float, probe: bool
+    whole: Interaction,
+    names: Ints,
+    sizes: Array,
+    max_work: float,
+    max_entries: float,
+    speed: float,
+    probe: bool,
 ) -> tuple[Ints, Array]:
     """Order the connected parts of a graph, whose vertices ``names`` lists breadth first.
 
@@ -143,7 +151,9 @@ def _check(tables: Tables, pins: Ints) -> None:
             raise InputError(f"a table names a vertex outside 0 to {n - 1}")
 
 
-def schedule(tables: Tables, pins: Ints, *, max_work: float, memory: int = 2**31, speed: float = 1.0) -> Schedule:
+def schedule(
+    tables: Tables, pins: Ints, *, max_work: float, memory: int = MEMORY, speed: float = 1.0
+) -> Schedule:
     """Split the free vertices into components, and look for an elimination order for each.
 
     Parameters

@@ -2,6 +2,7 @@
 
 A guided lane X and a perfect lane Y make a pair. docs/guarantees.md proves the bound, in the names
 used here. Every number is a log. The upper end is the lower end for 1/W, with the sides exchanged.
+Under a cap on W, guided lanes give the upper end too.
 """
 
 import math
@@ -19,6 +20,10 @@ ROUNDING, _OWN = 2.0**-40, 2.0**-44
 _IMPOSSIBLE = 25.0
 """A threshold whose chance, e^-25, is small enough to blame the sampler for."""
 _NEWTON_STEPS = 100
+MOST_STAKE, _CAPPED = 0.95, 2.0**-34
+"""The largest stake against a cap, and the share by which a sum of such logs may then be off."""
+_DEEPEST = 50.0
+"""No number of lanes could prove an upper end this far below their cap."""
 
 
 class Bet(NamedTuple):
@@ -113,3 +118,65 @@ class Bracket:
         """Return the wealth that each end still lacks, on average, at eps from an estimate."""
         wealth = self.lower.wealth(estimate - eps) + self.upper.wealth(-estimate - eps)
         return self.threshold - wealth / 2 if wealth > -math.inf else math.inf
+
+
+@attrs.define
+class CappedEnd:
+    """The bets against Z >= z on guided lanes alone, each of which has a W of at most a cap U.
+
+    A lane's factor is (1 - λW/U) / (1 - λz/U), so a round leaves only a few numbers.
+    """
+
+    rounds: list[tuple[int, float, float, float]] = attrs.Factory(list)
+    """The number of lanes, the stake, ln U and the allowance."""
+    lost: float = 0.0
+
+    def add(self, guided: Reals, cap: float, stake: float, allowance: float) -> None:
+        """Settle a bet that was fixed before these lanes were drawn."""
+        if not ((guided <= cap).all() and 0 <= stake <= MOST_STAKE):
+            raise SamplerError(f"a lane of {guided.max()} at the stake {stake} has the cap {cap}")
+        self.rounds.append((guided.size, stake, cap, allowance))
+        self.lost -= float(np.log1p(-stake * np.exp(guided - cap)).sum())
+
+    def wealth(self, log_z: float) -> float:
+        """Return the log of the product of all factors, rounded down. It rises with z."""
+        lanes, stakes, caps, allowances = np.reshape(self.rounds, (-1, 4)).T
+        won = -lanes @ np.log1p(-stakes * np.exp(np.minimum(log_z - caps - allowances, 0)))
+        return float(won * (1 - _CAPPED) - self.lost * (1 + _CAPPED))
+
+    def bound(self, threshold: float) -> float:
+        """Return nearly the least ln z at which the wealth reaches a threshold, or inf."""
+        tops = [cap + allowance for _, _, cap, allowance in self.rounds]
+        if not tops or self.wealth(high := max(tops)) < threshold:
+            return math.inf
+        low = min(tops) - _DEEPEST
+        while low < (middle := low / 2 + high / 2) < high and high - low > _OWN:
+            low, high = (low, middle) if self.wealth(middle) >= threshold else (middle, high)
+        return high
+
+
+@attrs.define
+class CappedBracket:
+    """A `Bracket` for guided lanes under a cap. It needs no perfect lanes."""
+
+    delta: float
+    lower: End = attrs.Factory(End)
+    upper: CappedEnd = attrs.Factory(CappedEnd)
+
+    @property
+    def threshold(self) -> float:
+        """L: each end fails with a chance of at most e^-L."""
+        return Bracket(self.delta, 0.0).threshold
+
+    def add(self, guided: Reals, cap: float, stakes: tuple[float, float], allowance: float) -> None:
+        """Take in rows of ln W. The lower end bets on each row's mean, the upper on each lane."""
+        self.upper.add(guided, cap, stakes[1], allowance)
+        tops = np.nan_to_num(guided.max(axis=1), neginf=0.0)
+        with np.errstate(divide="ignore"):
+            means = tops + np.log(np.exp(guided - tops[:, None]).mean(axis=1))
+        self.lower.add(means, means, Bet(stakes[0]), allowance + ROUNDING)
+
+    def interval(self) -> tuple[float, float]:
+        """Return the two ends. If they cross they have failed already, and are exchanged."""
+        low, high = sorted((self.lower.bound(self.threshold), self.upper.bound(self.threshold)))
+        return low, high
