@@ -142,7 +142,7 @@ def level(
     return total
 
 
-@inline
+@outline
 def fill(
     block: Block, values: Reals, at: Array, strides: Array, scales: Reals, linear: bool
 ) -> None:

@@ -116,16 +116,15 @@ def _forward(
     extra = linear.SCRATCH if fast else 0
     buckets, log_z, rounding = fill_buckets(tables, pins, schedule, chosen, room + extra, check)
     count = len(schedule.order)
-    counters = np.zeros(count, np.int8), np.zeros(count, np.int64)
-    messages = linear.Messages(*np.zeros((4, count)), *counters)
-    peaks = messages.peaks
+    peaks, spans, scales, depths = np.zeros((4, count))
+    roundings, products = np.zeros(count, np.int8), np.zeros(count, np.int64)
+    messages = linear.Messages(peaks, spans, scales, depths, roundings, products)
     state = steps, buckets, peaks, np.empty(steps.domains.max(initial=0))
     if log_z > -math.inf:
         if fast:
             _linear_pass(steps, buckets, messages, room, todo, check, jobs)
         else:
-            notes = messages.depths, messages.roundings
-            _run(functools.partial(kernels.forward, *state, *notes), todo, check)
+            _run(functools.partial(kernels.forward, *state, depths, roundings), todo, check)
         log_z += float(peaks.sum())
     if not log_z < math.inf:
         raise InputError("a log weight is infinite or not a number")

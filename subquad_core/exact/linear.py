@@ -226,7 +226,8 @@ def forward(
         work = steps.rows[v] * steps.domains[v] * (len(step.at) + 1)
         if work >= large:
             return done, True
-        top, least, depth = run(buckets.logs, step, np.int64(0), steps.rows[v])
+        # A literal 0 would have `run` compiled once more.
+        top, least, depth = run(buckets.logs, step, work - work, steps.rows[v])
         done = done + 1 if finish(messages, v, step, top, least, depth) else len(todo)
         budget -= work + SETUP_WORK
     return done, False
@@ -238,6 +239,6 @@ def to_logs(
 ) -> None:
     """Hold all messages as logs, for a backward recursion. The cursor is that of `kernels`."""
     while cursor[0] < len(todo) and budget > 0:
-        _convert(values, steps, messages, todo[cursor[0]], np.bool_(False))
+        _convert(values, steps, messages, todo[cursor[0]], False)
         budget -= steps.rows[todo[cursor[0]]]
         cursor[0] += 1

@@ -25,7 +25,7 @@ SENDING, TIGHTENING = 0.6, 1.1
 """The steps for each entry of a part, in the first pass and in each later one."""
 _LANE_STEPS = 5.0, 1.4, 27.0
 """The steps of a block of lanes: for each spin of each input, each of its axes, and each spin."""
-_SHIFT_STEP, _WEIGHT_STEP = 0.7, 4.0
+_SHIFT_STEP, _WEIGHT_STEP = 0.6, 4.0
 """How far a pass moves the shifts and the weights. On pedigrees, formulas, spin glasses and dense
 graphs, longer steps began to raise the cap after three or four passes."""
 _LEAST_WEIGHT = 1e-3
@@ -70,12 +70,6 @@ class Ordered:
         return cls(pins, order, tables.domains[order], buckets, constant, rounding, size)
 
 
-def entries_of(parts: Parts) -> float:
-    """Return what one pass over some parts handles, with the cost of starting on each."""
-    spins = np.repeat(parts.domains, np.diff(parts.firsts))
-    return float(parts.sizes[parts.messages].astype(float) @ spins + kernels.SETUP * len(spins))
-
-
 def length_of(parts: Parts) -> int:
     """Return the number of entries in the array that holds the views of some parts."""
     return int((parts.bases + parts.sizes).max(initial=0))
@@ -86,14 +80,18 @@ class Cap:
 
     Attributes
     ----------
+    entries
+        What one pass handles, with the cost of starting on each part.
     log_cap, rounding
         ln U as computed, and the allowance for rounding: in that, and in a lane's ln W.
     """
 
     def __init__(self, ordered: Ordered, parts: Parts, tick: Tick) -> None:
-        self.ordered, self.parts, self.entries = ordered, parts, entries_of(parts)
+        self.ordered, self.parts = ordered, parts
         counts, logs = np.diff(parts.firsts), ordered.buckets.logs
         self._owners = np.repeat(np.arange(len(counts)), counts)
+        sizes = parts.sizes[parts.messages] * parts.domains[self._owners]
+        self.entries = float((sizes + kernels.SETUP).sum())
         self._even = 1 / counts[self._owners]
         # One entry more lets the end of the last view serve as an index.
         values, notes = np.zeros((2, max(length_of(parts), len(logs)) + 1))
@@ -134,7 +132,7 @@ class Cap:
         size += float(parts.domains.sum()) - n * math.log(GRID)
         return self.ordered.rounding + 2.0**-48 * (len(parts.sizes) + 1) * size + 8 * ERROR * n
 
-    def tighten(self, tick: Tick) -> None:
+    def tighten(self, pace: float, tick: Tick) -> None:
         """Move weight to the parts whose vertex is surer, and shift costs until beliefs agree."""
         state, owners, done = self.state, self._owners, 0
         state.notes[:] = 0
@@ -143,10 +141,12 @@ class Cap:
             done = kernels.backward(self.parts, state, done, _BUDGET)
         weights, entropies = state.weights, np.nan_to_num(state.entropies, posinf=0, neginf=0)
         excess = entropies - np.bincount(owners, weights * entropies)[owners]
-        weights *= np.exp(np.clip(-_WEIGHT_STEP * weights * excess, -_WEIGHT_STEP, _WEIGHT_STEP))
+        weights *= np.exp(
+            np.clip(-pace * _WEIGHT_STEP * weights * excess, -_WEIGHT_STEP, _WEIGHT_STEP)
+        )
         np.maximum(weights, _LEAST_WEIGHT * self._even, out=weights)
         weights /= np.bincount(owners, weights)[owners]
-        self._forward(_SHIFT_STEP, TIGHTENING, tick)
+        self._forward(pace * _SHIFT_STEP, TIGHTENING, tick)
 
     @functools.cached_property
     def block_steps(self) -> float:

@@ -75,7 +75,7 @@ def _open(
                 axis, u = axis + 1, parts.axes[low + axis]
             strides[axis, k] = parts.strides[i]
         view = parts.following[view] if view >= 0 else view
-    block = blocks.lay_out(state.values, at, strides, sizes, state.values, np.bool_(False))
+    block = blocks.lay_out(state.values, at, strides, sizes, state.values, False)
     return views, at, strides, spins, sizes, block
 
 
@@ -113,10 +113,11 @@ def _clear(parts: Parts, notes: Reals, view: int, factor: float) -> None:
 
 
 @outline
-def _spread(parts: Parts, state: State, v: int, part: int, to_shift: bool) -> None:
+def _spread(parts: Parts, state: State, v: int, part: int, to_shift: np.bool_) -> None:
     """Add up a part's belief beside its shift, up to a factor; or else beside its messages.
 
     In that case its own message is up to date, so the belief sums to 1, and its entropy is noted.
+    The flag is numpy's, since numba would compile this anew for each literal.
     """
     views, at, strides, spins, sizes, block = _open(parts, state, v, part)
     values, notes, entries, rows = state.values, state.notes, block.entries, block.rows
@@ -162,7 +163,7 @@ def _spread(parts: Parts, state: State, v: int, part: int, to_shift: bool) -> No
             state.entropies[part] += sums[row]
 
 
-@outline
+@inline
 def _match(parts: Parts, state: State, v: int, step: float) -> None:
     """Move the shifts of a bucket so that its beliefs come closer to their geometric mean."""
     values, notes, weights = state[:3]

@@ -1,9 +1,9 @@
 """Mini-bucket elimination as a method. It needs tables or clauses, and no sampler.
 
-Elimination multiplies all the tables that hold a vertex, and sums the vertex out. Where that product
-would be too large, this splits it into parts and sums each apart, in a way that can only raise the
-result. The same messages guide lanes, whose W is then at most that *cap*. So guided lanes alone
-prove both ends of ln Z, and rejecting some of them leaves perfect samples.
+Elimination multiplies all the tables that hold a vertex, and sums the vertex out. Where that
+product would be too large, this splits it into parts and sums each apart, in a way that can only
+raise the result. The same messages guide lanes, whose W is then at most that *cap*. So guided lanes
+alone prove both ends of ln Z, and rejecting some of them leaves perfect samples.
 """
 
 import math
@@ -17,14 +17,15 @@ from subquad_core.hooks.solvers import Forecast, Question, Turns
 from subquad_core.models.model import Model, Simplified
 from subquad_core.models.weights import weights_of
 
-_SMALL, _MOST = 10_000, 10_000_000
+_SMALL, _MOST = 10_000, 4_000_000
 """Vertices and edges: beyond the first, a cap is seldom close unless `exact` applies, and beyond
 the second, its bookkeeping alone would pass the limit on memory."""
 _SECONDS_EACH, _SECONDS_AN_ENTRY = 3e-6, 1e-8
 """What a first cap takes for each vertex and edge, and for each entry of an edge's table."""
 _CLOSE = 0.005
 """For each vertex, the width of an interval that no cap of a large model is expected to narrow."""
-_LARGE = "on a model this large it gives only bounds"
+_INSTANT = 1e-9
+"""What a turn without work reports. If that were nothing, the whole turn would be charged."""
 
 
 def _first_seconds(model: Model) -> float:
@@ -35,18 +36,18 @@ def _first_seconds(model: Model) -> float:
 
 def is_small(model: Model) -> bool:
     """Say whether a first cap takes as little time as on a small model with few spins."""
-    return _first_seconds(model) <= 2 * _SECONDS_EACH * _SMALL
+    return _first_seconds(model) <= _SECONDS_EACH * _SMALL
 
 
 def _wait(question: Question) -> Turns[None]:
-    """Let turns pass until one is long enough for a first cap, and no rival has an upper end."""
+    """Let turns pass until one is long enough for a first cap, and no rival is close already."""
     while True:
+        question.spend(_INSTANT)
+        yield Forecast(math.inf, doubt="on a model this large it gives only bounds")
         best = question._ledger.best(question.eps)
         rivalled = best and best.log_z_upper - best.log_z_lower < _CLOSE * question.model.graph.n
         if question.turn >= _first_seconds(question.model) and not rivalled:
             return
-        question.spend(1e-9)  # Or it would be charged the whole turn.
-        yield Forecast(math.inf, doubt=_LARGE)
 
 
 class MiniBucket:
@@ -59,8 +60,6 @@ class MiniBucket:
         if question.rivals and not is_small(model):
             if not counts:
                 raise Unsupported("on a model this large, mini-bucket runs only if it is named")
-            question.spend(1e-9)
-            yield Forecast(math.inf, doubt=_LARGE)
             yield from _wait(question)
         part = (model.simplified() if counts else None) or Simplified(model, 0.0)
         if (weights := weights_of(part.rest)) is None:

@@ -164,7 +164,9 @@ def divide(buckets: Buckets, domains: Ints, limit: float) -> Parts:
     room, length = 3 * (tables + len(domains)) + 1, 4 * slots + 8 * len(domains)
 
     def padded(known: Array, size: int) -> Array:
-        return np.concatenate([known, np.empty(size - len(known), known.dtype)])
+        longer = np.empty(size, known.dtype)
+        longer[: len(known)] = known
+        return longer
 
     while True:
         heads, messages, shifts, bases = np.empty((4, room), np.int64)

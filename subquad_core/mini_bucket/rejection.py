@@ -1,4 +1,4 @@
-"""Perfect samples from a cap: keep each lane with the chance W/U. Marginals are their frequencies."""
+"""Perfect samples from a cap: keep each lane with the chance W/U. They also give marginals."""
 
 import math
 from typing import Any
@@ -53,15 +53,14 @@ def answer(question: Question, ladder: Ladder) -> Turns[Any]:
     search = Search(question, ladder, lambda ratio, _: wanted * LANES * ratio)
     while True:
         blocks = search.climb(lambda _: None)
-        if ladder.best is None:
-            raise OutOfReach("even its smallest tables do not fit in memory")
         if search.cap.log_cap == -math.inf:
             raise InputError("Z = 0: no configuration of positive weight agrees with the pins")
         if blocks:
             search.moments.add(draw_lanes(question, search.cap, blocks))
         forecast = search.forecast()
         if forecast and forecast.seconds > _SLOWEST * wanted:
-            raise OutOfReach(f"it would keep only one lane in e^{search.gap:.0f}, or fewer")
+            rare = f"it would keep only one lane in about e^{search.gap:.0f}"
+            raise OutOfReach(rare if forecast.seconds < math.inf else forecast.doubt)
         if not search.plan()[1]:
             break
         yield forecast and attrs.evolve(forecast, guarantee=_LABELS[question.query])

@@ -97,6 +97,16 @@ def test_every_heuristic_with_a_pause_after_every_row(instance, heuristic):
         compare(*instance)
 
 
+@settings(max_examples=200)
+@given(instances(scales=(1, 150, 2000)), st.sampled_from([0, 4]), st.sampled_from([0, 2**21]))
+def test_in_linear_space_wherever_the_range_allows(instance, small, shared):
+    limits = {"_WORTH_LINEAR": 0, "_WORTH_EACH": 0, "_SMALL": small, "_SHARED": shared}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, limit in limits.items():
+            patch.setattr(elimination, name, limit)
+        compare(*instance)
+
+
 @settings(max_examples=100)
 @given(instances(), st.integers(0, 2**10 - 1))
 def test_only_chosen_components_count(instance, bits):

@@ -8,7 +8,14 @@ import numpy as np
 import pytest
 
 from subquad_core.errors import SamplerError
-from subquad_core.reductions.sandwich.bracket import Bet, Bracket, End, terms
+from subquad_core.reductions.sandwich.bracket import (
+    Bet,
+    Bracket,
+    CappedBracket,
+    CappedEnd,
+    End,
+    terms,
+)
 
 BETS = [Bet(), Bet(0.3), Bet(1.0, 0.4), Bet(0.6, 2.0), Bet(0.05, -1.5)]
 # The guide meets a dead end in the first state, and never draws the last.
@@ -136,3 +143,93 @@ def test_a_search_that_is_cut_short_returns_only_what_it_has_checked(steps, monk
 
 def test_terms_have_no_allowance_unless_given_one():
     assert terms(np.ones(1), np.ones(1), Bet())[0] == pytest.approx(1)
+
+
+CAPPED = np.array([0.0, 1.0, 0.2, 3.0]), np.array([0.1, 0.5, 0.1, 0.3])
+"""Weights and a guide, with a dead end and a W of at most 10."""
+
+
+def capped_factors(stakes, error=0.0, allowance=0.0):
+    """Return the mean factor against the true Z at each end, for a row of two lanes."""
+    (weights, guide), totals = CAPPED, np.zeros(2)
+    log_w, log_z = log_ratios(weights, guide) + error, math.log(weights.sum())
+    for row in map(list, itertools.product(range(len(guide)), repeat=2)):
+        (bracket := CappedBracket(0.05)).add(log_w[None, row], log_w.max(), stakes, allowance)
+        wealth = bracket.lower.wealth(log_z), bracket.upper.wealth(log_z)
+        totals += guide[row].prod() * np.exp(wealth)
+    return totals
+
+
+@pytest.mark.parametrize("stakes", [(0.9, 0.95), (0.1, 0.5), (0.5, 0.0)])
+def test_a_bet_under_a_cap_is_fair_at_best(stakes):
+    fair = capped_factors(stakes)
+    assert (fair <= 1 + 1e-15).all() and fair == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize(("error", "end"), [(0.02, 0), (-0.02, 1)])
+def test_the_allowance_pays_for_rounded_lanes_under_a_cap(error, end):
+    assert (capped_factors((0.5, 0.5), error, 0.02) <= 1).all()
+    assert capped_factors((0.5, 0.5), error, 0.019)[end] > 1
+
+
+@pytest.mark.parametrize("offset", [0.0, 1e6, -1e9])
+def test_the_capped_ends_are_where_the_true_wealth_reaches_the_threshold(offset):
+    rng, bracket = np.random.default_rng(1), CappedBracket(0.02)
+    rounds = [
+        (offset + np.log(rng.uniform(0, 2, (rows, 8))), offset + cap, stakes, allowance)
+        for rows, cap, stakes, allowance in [
+            (9, 3.0, (0.3, 0.9), 0.01),
+            (30, 1.0, (0.8, 0.4), 0.002),
+        ]
+    ]
+    for given in rounds:
+        bracket.add(*given)
+
+    def wealth(log_z):
+        """The docs' formulas, in decimal arithmetic."""
+        lower = upper = Decimal(0)
+        for guided, cap, stakes, allowance in rounds:
+            (below, above), shrink = map(Decimal, stakes), Decimal(-allowance).exp()
+            share = (Decimal(log_z) - Decimal(cap)).exp()
+            for row in guided:
+                shares = [(Decimal(x) - Decimal(cap)).exp() for x in row]
+                lower += (1 - below + below * shrink * sum(shares) / len(row) / share).ln()
+                upper += sum(((1 - above * s) / (1 - above * shrink * share)).ln() for s in shares)
+        return lower, upper
+
+    (low, high), room = bracket.interval(), 1e-8 + 1e-10 * abs(offset)
+    assert wealth(low)[0] >= Decimal(2 / (0.99 * 0.02)).ln() > wealth(low + room)[0]
+    assert wealth(high)[1] >= Decimal(2 / (0.99 * 0.02)).ln() > wealth(high - room)[1]
+
+
+def test_dead_ends_alone_lower_the_cap_and_a_few_lanes_prove_nothing():
+    bracket, threshold = CappedBracket(0.05), math.log(2 / 0.0495)
+    assert bracket.interval() == (-math.inf, math.inf)
+    bracket.add(np.full((1, 1), -math.inf), 7.0, (0.5, 0.5), 0.0)
+    assert bracket.interval() == (-math.inf, math.inf)
+    bracket.add(np.full((3, 333_333), -math.inf), 7.0, (0.5, 0.5), 0.0)
+    upper = 7 + math.log(-2 * math.expm1(-threshold / 1e6))
+    assert bracket.interval() == pytest.approx((-math.inf, upper), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("lane", "stake"), [(1e-15, 0.5), (math.nan, 0.5), (0.0, 0.951), (0.0, -1e-9)]
+)
+def test_a_lane_above_the_cap_or_a_stake_out_of_range_is_never_settled(lane, stake):
+    with pytest.raises(SamplerError, match="cap"):
+        CappedEnd().add(np.array([-1.0, lane]), 0.0, stake, 0.0)
+
+
+def test_the_capped_wealth_is_rounded_against_the_bet():
+    (end := CappedEnd()).add(np.zeros(1000), 0.0, 0.5, 0.0)
+    assert -1e-6 < end.wealth(0.0) <= -(2.0**-33.5) * 1000 * math.log(2)
+    assert end.wealth(5.0) == end.wealth(0.0)
+    (bracket := CappedBracket(0.05)).add(np.zeros((1, 4)), 0.0, (1.0, 0.5), 0.0)
+    assert bracket.lower.wealth(0.0) <= -(2.0**-40)
+
+
+def test_capped_ends_that_cross_are_exchanged():
+    (bracket := CappedBracket(0.05)).add(np.zeros((500, 1)), 0.0, (0.9, 0.0), 0.0)
+    bracket.add(np.full((1, 500), -math.inf), 0.0, (0.0, 0.9), 0.0)
+    low, high = bracket.interval()
+    assert low < -4 and -0.1 < high < 0

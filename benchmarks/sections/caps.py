@@ -1,0 +1,133 @@
+"""Small, wide models: how soon `auto` proves them, and `mini-bucket` against pyGMs."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import subquad_core as sq
+from benchmarks.instances import real_network
+from benchmarks.tables import Row, Target, detail, table
+from benchmarks.timing import count, median_run
+from benchmarks.transfer import glass
+
+_FILES = [
+    ("mrf", "ObjectDetection_19.uai", 1),
+    ("mrf", "c432.isc.cnf.uai", 1),
+    ("mrf", "linkage_16.uai", 5),
+    ("mrf", "linkage_22.uai", 5),
+    ("hardcore", "jazz.graph", 10),
+]
+_SIZES, _PASSES = (2**10, 2**12, 2**14, 2**16), 6
+_FOR_ZERO = 1e-30
+"""pyGMs returns NaN if a table holds a 0. This raises no bound by a visible amount."""
+
+
+def _instances(quick: bool) -> Iterator[tuple[str, sq.Model, float]]:
+    for name, file, guide in _FILES[:1] if quick else _FILES:
+        if path := real_network(file):
+            yield file, sq.model(name, path), guide
+    side = 10 if quick else 16
+    graph = glass(side, side, periodic=True)[0]
+    yield f"±1 glass at T = 2, {side} x {side} torus", sq.model("ising", graph, temperature=2), 10
+
+
+def _peer(model: sq.Model, sizes: tuple[int, ...]) -> dict:
+    """Return pyGMs' best bound, and the time of the one run that reached it."""
+    import pygms
+    from pygms.wmb import WMB
+
+    tables, factors = model.tables(), []
+    variables = [pygms.Var(v, size) for v, size in enumerate(tables.domains.tolist())]
+    for scopes, logs in tables.groups:
+        for k, scope in enumerate(scopes):
+            entries = np.exp(logs[k % len(logs)][tuple(map(slice, tables.domains[scope]))])
+            entries = np.maximum(entries, _FOR_ZERO).transpose(np.argsort(scope))
+            factors.append(pygms.Factor([variables[v] for v in sorted(scope)], entries))
+    network, start = pygms.GraphModel(factors), time.perf_counter()
+    order = pygms.eliminationOrder(network, "wtminfill")[0]
+    ordering, found = time.perf_counter() - start, []
+    for size in sizes:
+        start, peer = time.perf_counter(), WMB(network, order, sBound=size)
+        for done in range(_PASSES):
+            if done:
+                peer.msgBackward(0.0, 0.0)
+            bound = peer.msgForward(0.5, 1.0) if done else peer.msgForward(1.0, 0.0)
+            found.append((bound + tables.log_constant, time.perf_counter() - start))
+    bound, seconds = min(pair for pair in found if np.isfinite(pair[0]))
+    return {"bound": bound, "ordering": ordering, "passes": seconds}
+
+
+class _Climber:
+    """A solver that builds larger caps until one is below a bound. It draws no lane."""
+
+    def __init__(self, bound: float) -> None:
+        self.bound, self.reached = bound, []
+
+    def _report(self, cap) -> None:
+        if cap.ceiling <= self.bound:
+            self.reached.append(time.perf_counter())
+
+    def solve(self, question: sq.Question):
+        from subquad_core.mini_bucket.ladder import Ladder
+        from subquad_core.models.weights import weights_of
+
+        ladder = Ladder(question, weights_of(question.model).tables, question.model.pinned)
+        while not self.reached and (ladder.best is None or any(ladder.prices())):
+            ladder.climb(self._report)
+        question.record(0.0, 0.0, guarantee="exact")  # Only to end the call.
+        yield None
+
+
+def _seconds_to(bound: float, model: sq.Model) -> float | None:
+    start, climber = time.perf_counter(), _Climber(bound)
+    count(model, method=climber)
+    return climber.reached[0] - start if climber.reached else None
+
+
+def measure(quick: bool) -> dict:
+    logging.disable()
+    os.environ["SUBQUAD_NO_GANAK"] = "1"
+    data = {}
+    for label, model, guide in _instances(quick):
+        count(model, require_proof=True)
+        run, peer = median_run(model, require_proof=True), _peer(model, _SIZES[: 2 if quick else 4])
+        data[label] = {
+            "run": run,
+            "guide": guide,
+            **peer,
+            "ours": _seconds_to(peer["bound"], model),
+        }
+    return data
+
+
+def _gain(found: dict, *parts: str) -> float:
+    return sum(found[part] for part in parts) / found["ours"] if found["ours"] else 0.0
+
+
+def present(data: dict) -> tuple[list[Row], str]:
+    gains = {label: _gain(found, "ordering", "passes") for label, found in data.items()}
+    slowest = max(found["run"]["seconds"] / found["guide"] for found in data.values())
+    worst, instance = min(gains, key=gains.__getitem__), f"{len(data)} small, wide models"
+    note = f"{worst}; {sum(gain >= 20 for gain in gains.values())} of {len(data)} meet it"
+    rows = [
+        Row(
+            instance,
+            "`auto` over its guide time, at worst",
+            slowest,
+            "x",
+            Target(most=1, guide=True),
+        ),
+        Row(instance, "`mini-bucket` against pyGMs, at worst", gains[worst], "x", Target(20), note),
+    ]
+    header = "Instance", "`auto`, s", "Guide, s", "pyGMs' gap", "Its order, s", "Its passes, s"
+    lines = [
+        (
+            label, found["run"]["seconds"], found["guide"], found["bound"] - found["run"]["log_z"],
+            found["ordering"], found["passes"], found["ours"], gains[label],
+        )
+        for label, found in data.items()
+    ]  # fmt: skip
+    return rows, detail("Small, wide models", table((*header, "Our cap, s", "Ratio"), lines))
