@@ -27,7 +27,7 @@ _LINEAR_SPEED, _GENTLE = 8.0, 20.0
 """About how many times faster a unit is in linear space, and the range of a table's logs up to
 which a message on some dozens of them can be expected to stay there."""
 
-_BUDGET = 2**22  # Units of work between two checks.
+_BUDGET, _LINEAR_BUDGET = 2**22, 2**24  # Units of work between two checks.
 _WORTH_LINEAR, _WORTH_EACH = 5e6, 200
 """Less work than this, in all and for each step, repays neither compiling the linear kernels nor
 setting them up."""
@@ -93,7 +93,9 @@ def _linear_pass(
                 continue
             step = linear.prepare(*given, v := todo[done])
             rows, unit = int(steps.rows[v]), linear.block_rows(step)
-            most = _BUDGET // (int(steps.domains[v]) * (len(step.at) + 1))
+            most = (_LINEAR_BUDGET if step.linear else _BUDGET) // (
+                int(steps.domains[v]) * (len(step.at) + 1)
+            )
             size = unit * math.ceil(min(rows / jobs, most + 1) / unit)
             ranges, found = [(k, min(k + size, rows)) for k in range(0, rows, size)], []
             for k in range(0, len(ranges), jobs):

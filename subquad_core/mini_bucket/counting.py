@@ -105,30 +105,30 @@ class Count:
         blocks = math.ceil(min(steps, _ROUND_SECONDS / step) / search.cap.block_steps)
         self._round(max(min(blocks, _GROWTH * search.moments.lanes // LANES, _ROUND_BLOCKS), 1))
 
+    def _narrow(self) -> None:
+        """Use a turn that is too short to meet eps. Far from Z, only another rung helps."""
+        question, search, step = self._question, self._search, step_seconds(self._question)
+        best = question._ledger.best(question.eps)
+        if best and search.gap > max(WIDE_GAP, _OUTDONE * (best.log_z_upper - best.log_z_lower)):
+            return
+        while (price := next(search.ladder.prices(), math.inf)) <= question.turn / step:
+            self._climb()
+        useful = search.gap < WIDE_GAP or price == math.inf
+        if useful and not search.cap.exact and question.turn / step >= search.cap.block_steps:
+            self._add_lanes(question.turn / step)
+
     def turns(self) -> Turns[None]:
         """Climb or add lanes for as long as there are turns. The engine stops them at eps."""
-        question, search, saved = self._question, self._search, 0.0
+        question, search = self._question, self._search
         self._climb()
         while not search.cap.exact:
             yield (asked := self._forecast())
-            if asked is None or question.turn >= asked.seconds:
-                work, rung = search.plan(self._drawn)
-                if rung:
-                    self._climb()
-                else:
-                    self._final = self._final or CappedBracket(question.share())
-                    self._add_lanes(work)
-                continue
-            best = question._ledger.best(question.eps)
-            if best and WIDE_GAP < search.gap > _OUTDONE * (best.log_z_upper - best.log_z_lower):
-                continue
-            # A shorter turn is for wider bounds. Far from Z, only a rung helps, so it saves up.
-            saved += question.turn / step_seconds(question)
-            while (price := next(search.ladder.prices(), math.inf)) <= saved:
-                saved -= price
+            work, rung = search.plan(self._drawn)
+            if asked and question.turn < asked.seconds:
+                self._narrow()
+            elif rung:
                 self._climb()
-            useful = search.gap < WIDE_GAP or price == math.inf
-            if useful and not search.cap.exact and saved >= search.cap.block_steps:
-                self._add_lanes(saved)
-                saved = 0.0
+            else:
+                self._final = self._final or CappedBracket(question.share())
+                self._add_lanes(work)
         raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")

@@ -17,9 +17,9 @@ from subquad_core.hooks.solvers import Forecast, Question, Turns
 from subquad_core.models.model import Model, Simplified
 from subquad_core.models.weights import weights_of
 
-_SMALL, _MOST = 10_000, 4_000_000
+_SMALL, _MOST = 10_000, 3_000_000
 """Vertices and edges: beyond the first, a cap is seldom close unless `exact` applies, and beyond
-the second, its bookkeeping alone would pass the limit on memory."""
+the second, even a first cap would take well over 2 GB with its bookkeeping."""
 _SECONDS_EACH, _SECONDS_AN_ENTRY = 3e-6, 1e-8
 """What a first cap takes for each vertex and edge, and for each entry of an edge's table."""
 _CLOSE = 0.005

@@ -14,6 +14,7 @@ import subquad_core as sq
 from subquad_core.engine import turns
 from subquad_core.mini_bucket import caps, counting, ladder, rejection
 from subquad_core.reductions.sandwich.bracket import CappedBracket
+from subquad_core.reductions.sandwich.sources import STEP_SECONDS
 from subquad_core.testing import brute_force
 from subquad_hypergraph import Formula
 
@@ -141,6 +142,7 @@ def test_its_bound_replaces_the_crude_one_when_another_method_fails():
     result = failure(sq.model("hardcore", "torus:100x100"), method=GivesUp()).result
     assert result.method == "mini-bucket" and not result.converged
     assert 3500 < result.log_z_lower < 4074.951 < result.log_z_upper < 4500
+    assert result.work < 0.5 / STEP_SECONDS
 
 
 def test_it_does_no_work_on_a_large_sparse_count(monkeypatch):
