@@ -103,7 +103,8 @@ def _linear_pass(
                 own, *others = ranges[k : k + jobs]
                 futures = [pool.submit(linear.run, buckets.logs, step, *other) for other in others]
                 found += [linear.run(buckets.logs, step, *own), *(f.result() for f in futures)]
-            (top, _, depth), least = np.max(found, axis=0), min(least for _, least, _ in found)
+            top, _, depth = np.max(found, axis=0)
+            least = min(least for _, least, _ in found)
             done = done + 1 if linear.finish(messages, v, step, top, least, depth) else len(todo)
 
 

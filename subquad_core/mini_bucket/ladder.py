@@ -59,7 +59,7 @@ class Ladder:
         self._question, self._tables, self._pins = question, tables, pins
         self._slots = len(pins) + sum(scopes.size for scopes, _ in tables.groups)
         self._orders: list[tuple[bool, Ints]] = []
-        """Each order so far, after whether it is greedy."""
+        """For each order so far, whether it is greedy, and its vertices."""
         spins = tables.domains[(pins == FREE) & (tables.domains > 1)]
         usual = int(np.median(spins)) if len(spins) else 1
         self._limit, self._growth = max(_FIRST_LIMIT, usual**2), max(_GROWTH, usual)
@@ -89,7 +89,7 @@ class Ladder:
         return graph.induced(names), names, offsets(sizes)
 
     def _finalists(self, tick: Tick) -> list[tuple[Ordered, Parts]]:
-        """Return the order that is split least, and the greedy one that is, if they differ."""
+        """Return the greedy order that is split least, and a sweep if it is split even less."""
         graph, names, starts = self._graph
         for heuristic in _new_orders(self._rung):
             bounds = np.full(len(starts) - 1, _WIDEST_GREEDY)

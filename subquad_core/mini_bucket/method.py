@@ -55,6 +55,9 @@ class MiniBucket:
 
     def solve(self, question: Question) -> Turns[Any]:
         model, counts = question.model, question.query == "count"
+        lack = Unsupported(f"mini-bucket needs tables of weights, and this {model.name} has none")
+        if type(model).tables is Model.tables and type(model).clauses is Model.clauses:
+            raise lack  # Known at once, even of a model that is too large to be tried.
         if sum(model.size()) > _MOST:
             raise OutOfReach("the model is too large for its tables to fit in 2 GB")
         if question.rivals and not is_small(model):
@@ -63,9 +66,7 @@ class MiniBucket:
             yield from _wait(question)
         part = (model.simplified() if counts else None) or Simplified(model, 0.0)
         if (weights := weights_of(part.rest)) is None:
-            raise Unsupported(
-                f"mini-bucket needs tables of weights, and this {model.name} has none"
-            )
+            raise lack
         from subquad_core.mini_bucket import counting, rejection
         from subquad_core.mini_bucket.ladder import Ladder
 

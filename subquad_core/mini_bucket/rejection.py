@@ -33,14 +33,14 @@ class Rejection(Source):
         blocks = max(int(min(most, _BATCH_SPINS / LANES / (len(cap.ordered.order) + 1))), 1)
         rng = np.random.default_rng(derived_key(key, "keep"))
         kept: list[Array] = []
-        while sum(map(len, kept)) < LANES:
-            ratios, spins = cap.draw(derived_key(key, len(kept)), blocks, keep=True)
+        batches = 0
+        while len(kept) < LANES:
+            ratios, spins = cap.draw(derived_key(key, batches := batches + 1), blocks, keep=True)
             tick(int(blocks * cap.block_steps) + 4 * CALL_STEPS)
-            kept.append(
-                spins.transpose(0, 2, 1)[rng.random(ratios.shape) < np.exp(ratios - cap.ceiling)]
-            )
-        whole = cap.configurations(np.vstack(kept)[:LANES].T)
-        return checked_lanes(self.model, whole[:n]), 2.0**-53 * len(kept) * blocks * LANES
+            lucky = rng.random(ratios.shape) < np.exp(ratios - cap.ceiling)
+            kept.extend(spins.transpose(0, 2, 1)[lucky])
+        whole = cap.configurations(np.transpose(kept[:LANES]))
+        return checked_lanes(self.model, whole[:n]), 2.0**-53 * batches * blocks * LANES
 
 
 def answer(question: Question, ladder: Ladder) -> Turns[Any]:

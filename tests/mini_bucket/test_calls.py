@@ -145,6 +145,12 @@ def test_its_bound_replaces_the_crude_one_when_another_method_fails():
     assert result.work < 0.5 / STEP_SECONDS
 
 
+def test_standing_by_with_an_answer_does_not_silence_the_method_that_was_named(monkeypatch):
+    monkeypatch.setattr(turns.Scheduler, "_longest_preview", lambda *_: 0.04)
+    model = sq.model("hardcore", "torus:5x5", fugacity=0.3)
+    assert sq.count(model, method="roulette", eps=0.01, rng=1).method == "roulette"
+
+
 def test_it_does_no_work_on_a_large_sparse_count(monkeypatch):
     monkeypatch.setattr(ladder, "Ladder", None)
     monkeypatch.setattr(turns, "_LONG", 0.0)

@@ -224,8 +224,15 @@ def test_the_capped_wealth_is_rounded_against_the_bet():
     (end := CappedEnd()).add(np.zeros(1000), 0.0, 0.5, 0.0)
     assert -1e-6 < end.wealth(0.0) <= -(2.0**-33.5) * 1000 * math.log(2)
     assert end.wealth(5.0) == end.wealth(0.0)
+    (end := CappedEnd()).add(np.zeros(1), 0.0, 0.5, 0.0)
+    assert end.wealth(0.0) <= -(2.0**-33.5) * math.log(2)
     (bracket := CappedBracket(0.05)).add(np.zeros((1, 4)), 0.0, (1.0, 0.5), 0.0)
     assert bracket.lower.wealth(0.0) <= -(2.0**-40)
+
+
+def test_a_capped_row_of_lanes_far_apart_does_not_overflow():
+    (bracket := CappedBracket(0.05)).add(np.array([[-5000.0, 0.0]]), 0.0, (1.0, 0.5), 0.0)
+    assert bracket.lower.wealth(0.0) == pytest.approx(-math.log(2))
 
 
 def test_capped_ends_that_cross_are_exchanged():
