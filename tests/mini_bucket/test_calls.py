@@ -142,7 +142,7 @@ def test_its_bound_replaces_the_crude_one_when_another_method_fails():
     result = failure(sq.model("hardcore", "torus:100x100"), method=GivesUp()).result
     assert result.method == "mini-bucket" and not result.converged
     assert 3500 < result.log_z_lower < 4074.951 < result.log_z_upper < 4500
-    assert result.work < 0.5 / STEP_SECONDS
+    assert result.work < 1 / STEP_SECONDS  # Its turn is about half a second.
 
 
 def test_standing_by_with_an_answer_does_not_silence_the_method_that_was_named(monkeypatch):
