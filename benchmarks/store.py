@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-_PACKAGES = "subquad", "numba", "numpy", "pyapproxmc", "pyganak", "quimb"
+_PACKAGES = "subquad", "numba", "numpy", "pyapproxmc", "pyganak", "pygms", "quimb"
 
 
 def machine() -> str:

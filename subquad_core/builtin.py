@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from subquad_core import exact
+from subquad_core import exact, mini_bucket
 from subquad_core.formats import BUILTIN, FormatSpec
 from subquad_core.hooks.hookspecs import hookimpl
 from subquad_core.hooks.specs import MethodSpec, SamplerSpec
@@ -22,10 +22,9 @@ from subquad_core.reductions.sandwich.chains.forms import SiteChain
 
 @hookimpl
 def subquad_methods() -> Iterable[MethodSpec]:
-    return [
-        m.SPEC
-        for m in (exact, sandwich, flower, weitz, aggregate, automaton, plain, roulette, sequential)
-    ]
+    whole = exact, sandwich, mini_bucket
+    by_marginals = flower, weitz, aggregate, automaton, plain, roulette, sequential
+    return [method.SPEC for method in (*whole, *by_marginals)]
 
 
 @hookimpl

@@ -6,8 +6,10 @@ the main table and its details. Neither ratios nor verdicts are saved: `present`
 
 from benchmarks.sections import (
     annealing,
+    caps,
     choice,
     custom,
+    elimination,
     growth,
     loading,
     losses,
@@ -25,6 +27,8 @@ _MODULES = [
     choice,
     reach,
     rivals,
+    caps,
+    elimination,
     losses,
     plain,
     annealing,

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from subquad_core.engine.crude import crude_bounds
+from subquad_core.engine.crude import crude_bounds, last_turns
 from subquad_core.engine.request import Request
 from subquad_core.engine.runners import Runner
 from subquad_core.engine.turns import Scheduler
@@ -144,6 +144,7 @@ class Chooser:
             if type(error) is OutOfTime:
                 error.args = (f"{error}.{self._excuses()}",)
             if self.request.query == "count" and self.request.model.proved:
+                last_turns(self.request, self._session, self._ledger, *self.schedule.last_turn())
                 error.result = (best := self._bounds()) and attrs.evolve(best, converged=False)
             raise
         finally:

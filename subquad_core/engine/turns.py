@@ -32,6 +32,10 @@ _LONG, _PREVIEW_SHARE, _GROWTH = 30.0, 1 / 24, 3.0
 up to this share of the wait. Together those turns take a sixteenth of it."""
 _CONSOLATION, _MOST_CONSOLATION = 2.0, 40.0
 """The longest such turn when eps is out of reach: without a timeout, and with one."""
+_LAST, _LAST_STARTS = 0.2, 3
+"""After a failure, a method on standby gets these seconds, and this many first turns more."""
+_GRACE, _MOST_GRACE = 0.1, 1.0
+"""The share of a timeout by which that may pass it, and the most seconds."""
 
 
 @attrs.define(eq=False)
@@ -53,6 +57,14 @@ class Scheduler:
         """The most seconds, on one thread, that are worth starting on."""
         left = self.session.left
         return REACH if left is None else _LEEWAY * self.session.width * left
+
+    def last_turn(self) -> tuple[float, float | None]:
+        """Return the length of a turn after a failure, and the time by which it must have ended."""
+        seconds, timeout = _LAST + _LAST_STARTS * self.start, self.session._timeout
+        if timeout is None:
+            return seconds, None
+        deadline = max(timeout + min(_GRACE * timeout, _MOST_GRACE) - self.session.seconds, 0)
+        return min(seconds, deadline), deadline
 
     def beyond_reach(self, runner: Runner) -> bool:
         """Judge a forecast. Any will do for samples, since the caller says how many are drawn."""

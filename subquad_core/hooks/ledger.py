@@ -58,11 +58,11 @@ class Ledger:
         """Remember an interval. Either end may be infinite, and the estimate NaN."""
         self._results, self._answer = (
             [*self._telling(), result],
-            self._answer or (result if result.converged else None),
+            result if result.converged else self._answer,
         )
 
     def answer(self, eps: float) -> Result | None:
-        """Return the first interval that met eps, or else the best bounds if they do."""
+        """Return the last interval that met eps, or else the best bounds if they do."""
         return best if (best := self._answer or self.best(eps)) and best.converged else None
 
     def best(self, eps: float) -> Result | None:

@@ -183,6 +183,8 @@ class MethodSpec:
         has a finite forecast.
     anytime
         If true, it also gets turns that are shorter than its forecast, to prove wider bounds.
+    standby
+        If true, it gets one short turn after any count has failed without a useful upper end.
 
     Examples
     --------
@@ -204,3 +206,4 @@ class MethodSpec:
     unless: str | None = attrs.field(default=None, kw_only=True)
     glance: bool = attrs.field(default=False, kw_only=True)
     anytime: bool = attrs.field(default=False, kw_only=True)
+    standby: bool = attrs.field(default=False, kw_only=True)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import subquad_core as sq
+from benchmarks import transfer
 from benchmarks.annealing import Settings, anneal
 from benchmarks.contenders import Child
 from benchmarks.extrapolation import plain_cost
@@ -28,6 +29,14 @@ def test_annealing_agrees_with_exact(path, particles, sweeps):
 def test_belief_propagation_is_exact_on_a_tree():
     tree = sq.load(nx.random_labeled_tree(60, seed=1))
     assert bethe(tree, 1.0) == pytest.approx(exact(tree, 1.0), abs=1e-5)
+
+
+@pytest.mark.parametrize("baseline", [transfer.log_z, transfer.log_z_by_blas])
+def test_the_transfer_matrices_agree_with_exact(baseline):
+    graph, couplings = transfer.glass(4, 6)
+    assert baseline(couplings) == pytest.approx(
+        sq.count(sq.model("ising", graph, coupling=1)).log_z
+    )
 
 
 def test_the_extrapolated_work_is_what_a_whole_pass_needs():

@@ -24,7 +24,8 @@ CLASSES = {
 
 def test_each_of_the_cores_methods_has_a_folder():
     methods = registry().specs["method"].items()
-    assert {name for name, (plugin, _) in methods if plugin == "core"} == METHODS
+    folders = {name.replace("-", "_") for name, (plugin, _) in methods if plugin == "core"}
+    assert folders == METHODS
     assert {"Flower", "Weitz", "Elimination"} <= CLASSES
 
 

@@ -171,7 +171,7 @@ def test_extreme_odds_in_the_tree(file, beta, gamma, fugacity):
     assert_holds(sq.count(model, method="weitz", timeout=600), truth)
 
 
-def test_auto_meets_extreme_odds_in_a_wide_graph():
+def test_auto_meets_extreme_odds_in_a_wide_graph(monkeypatch):
     beta, cliques = 6e-109, ((40, 1e-8), (5, 40.0))
     graph = nx.disjoint_union_all(nx.complete_graph(n) for n, _ in cliques)
     graph.add_edge(0, 40)
@@ -187,7 +187,10 @@ def test_auto_meets_extreme_odds_in_a_wide_graph():
         clique(*cliques[0], a) * clique(*cliques[1], b) * Decimal(beta) ** (a * b)
         for a, b in itertools.product((0, 1), repeat=2)
     )
-    result = sq.count(sq.model("two-spin", graph, beta=beta, gamma=1, fugacity=fugacity), rng=1)
+    model = sq.model("two-spin", graph, beta=beta, gamma=1, fugacity=fugacity)
+    assert_holds(sq.count(model, rng=1), ln(z))
+    monkeypatch.setattr("subquad_core.mini_bucket.method._MOST", 0)
+    result = sq.count(model, rng=1)
     assert result.guarantee == "deterministic"
     assert_holds(result, ln(z))
 

@@ -228,7 +228,7 @@ def test_no_method_reads_the_timeout_or_a_clock():
     core = Path(sq.__file__).parent
     readers = {
         file.relative_to(core).as_posix()
-        for folder in ("engine", "reductions", "exact", "hooks", "audit")
+        for folder in ("engine", "reductions", "exact", "mini_bucket", "hooks", "audit")
         for file in (core / folder).rglob("*.py")
         for node in ast.walk(ast.parse(file.read_text()))
         if (isinstance(node, ast.Attribute) and node.attr in ("left", "timeout", "_timeout"))

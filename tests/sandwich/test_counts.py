@@ -275,6 +275,7 @@ def test_guided_runs_give_a_lower_bound_where_no_chain_comes_together(
     monkeypatch, command, tmp_path
 ):
     monkeypatch.setattr(turns, "_CONSOLATION", 0.2)
+    monkeypatch.setattr("subquad_core.mini_bucket.method._MOST", 0)  # Or it would answer.
     graph = nx.complete_bipartite_graph(40, 40)
     nx.write_edgelist(graph, tmp_path / "k.edges", data=False)
     truth = math.log(2 * 2**40 - 1)
