@@ -6,9 +6,11 @@ the main table and its details. Neither ratios nor verdicts are saved: `present`
 
 from benchmarks.sections import (
     annealing,
+    caps,
     choice,
     critical,
     custom,
+    elimination,
     growth,
     loading,
     losses,
@@ -31,6 +33,8 @@ _MODULES = [
     choice,
     reach,
     rivals,
+    caps,
+    elimination,
     losses,
     plain,
     annealing,

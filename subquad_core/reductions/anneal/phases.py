@@ -42,7 +42,7 @@ def check_guide(model: Model, tuner: Tuner, ends: Array, upper: float, tick: Tic
 def moves_for_hysteresis(survey: Survey, ends: Array, moves: int, key: int, tick: Tick) -> int:
     """Return the moves that a path needs, from how long lanes of the far side stay apart.
 
-    A path comes from disorder or from order. Those lanes start with equal spins, or random ones.
+    A path comes from disorder or from order. Those lanes have equal spins, or random ones.
     """
     model, rng = survey.model, np.random.default_rng(key)
     usual, first = log_weights(model, ends), log_weights(model, survey.scouts[0])
