@@ -61,19 +61,19 @@ def annealed(monkeypatch):
     """Make the sandwich anneal from the first start, in few moves. It gives the legs that ran."""
     from subquad_core.reductions.sandwich import routes
 
-    legs, leg, choices = [], routes.Routes.leg, routes.Routes._choices
+    legs, leg, choices = [], routes.Routes.leg, routes.Route.choices
 
     def step(search, demand, tick):
         if search.survey is None:
             search.scout(0, tick)
         return search._improve(demand, search.routes[0], math.inf, tick) and not search.best(demand)
 
-    def first_route_only(search, demand, route, most):
-        return choices(search, demand, route, most) if route.level == 0 else []
+    def first_route_only(route, *given):
+        return choices(route, *given) if route.level == 0 else []
 
     monkeypatch.setattr(routes, "_MOVES", routes._MOVES[:6])
     monkeypatch.setattr(routes.Routes, "_step", step)
-    monkeypatch.setattr(routes.Routes, "_choices", first_route_only)
+    monkeypatch.setattr(routes.Route, "choices", first_route_only)
     monkeypatch.setattr(
         routes.Routes, "leg", lambda *given: (legs.append(leg(*given)), legs[-1])[1]
     )

@@ -60,6 +60,6 @@ def last_turns(
             runner = Runner(spec, request, question, bystander=True)
             with contextlib.closing(runner), contextlib.suppress(OutOfTime):
                 for _ in range(_RESUMPTIONS):
-                    if own.spent < seconds and not (runner.failure or ledger.answer(request.eps)):
+                    if own.spent < seconds and not (runner.ended or ledger.answer(request.eps)):
                         runner.advance(seconds - own.spent)
             session.work += own.work

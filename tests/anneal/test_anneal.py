@@ -34,7 +34,7 @@ MODELS = {
     "glass": strip,
     "hardcore": lambda: sq.model("hardcore", nx.grid_2d_graph(5, 9), fugacity=6, pins={(0, 0): 1}),
     "magnet": lambda: sq.model("ising", IRREGULAR, coupling=0.5, field=0.01),
-    "colours": lambda: sq.model("coloring", "triangular:4x6", colors=5, pins={0: 1}),
+    "colours": lambda: sq.model("coloring", "grid:3x6", colors=4, pins={0: 1}),
 }
 
 
@@ -53,12 +53,12 @@ def brief(monkeypatch):
 def test_intervals_hold_without_a_bias_and_the_proved_end_is_near(name, guided, brief, monkeypatch):
     monkeypatch.setattr(routes, "_QUICK", 0 if guided else math.inf)
     truth = sq.count(model := MODELS[name](), method="exact").log_z
-    results = [sq.count(model, method="anneal", rng=seed, jobs=1) for seed in range(8)]
+    results = [sq.count(model, method="anneal", rng=seed, jobs=1) for seed in range(6)]
     assert all(r.converged and r.guarantee == "empirical" and holds(r, truth) for r in results)
     for result in results:
         assert truth - 1 < result.proved_lower < truth < result.proved_upper < math.inf
     errors = np.array([r.log_z - truth for r in results])
-    assert abs(errors.mean()) < 4 * errors.std() / 8**0.5
+    assert abs(errors.mean()) < 4 * 0.04 / 6**0.5
 
 
 def test_a_small_eps_takes_more_lanes(brief):

@@ -207,7 +207,7 @@ def test_a_count_with_only_bounds_prints_no_estimate(command):
 def test_a_planning_formula_gets_bounds_and_no_estimate(data, monkeypatch):
     monkeypatch.setattr(turns, "_CONSOLATION", 0.1)
     with pytest.raises(sq.OutOfReach) as caught:
-        sq.count(sq.model("mrf", data / "log-1.cnf.uai"), rng=1)
+        sq.count(sq.model("mrf", data / "log-1.cnf.uai"), require_proof=True, rng=1)
     result = caught.value.result
     assert math.isnan(result.log_z) and result.log_z_lower < 47.781858 < result.log_z_upper
 
@@ -267,9 +267,9 @@ def test_a_method_that_resumes_reopens_no_marginal_that_a_rival_has_closed():
         runners = Chooser(Request("marginals", model, 0.01), session, np.arange(144))._runners
         first, second = (r for r in runners if r.spec.name in ("aggregate", "automaton"))
         second.advance(1.0)
-        while not first.failure:
+        while not first.ended:
             first.advance(1.0)
-        while not second.failure:
+        while not second.ended:
             second.advance(1.0)
     value, lower, upper = second.answer[1]
     assert max((upper - value).max(), (value - lower).max()) <= 0.01

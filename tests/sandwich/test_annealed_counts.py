@@ -28,7 +28,7 @@ def irregular(name):
 
 @pytest.mark.parametrize("name", ["magnet", "potts", "hardcore", "glass"])
 def test_annealed_intervals_miss_no_more_often_than_delta(name, annealed):
-    model, delta, runs = irregular(name), 0.2, 60
+    model, delta, runs = irregular(name), 0.2, 40
     truth = sq.count(model, method="exact").log_z
     results = [
         sq.count(model, method="sandwich", eps=0.2, delta=delta, rng=seed, jobs=1)

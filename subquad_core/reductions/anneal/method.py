@@ -5,6 +5,7 @@ lengthened until the variance of ln W is below 1 and two lengths agree, and othe
 """
 
 import functools
+import math
 from typing import Any
 
 import attrs
@@ -42,7 +43,7 @@ class Anneal:
             yield from report.all_pinned()
         if report.rounding + report.constant_rounding > answers.ROUNDING_SHARE * question.eps:
             raise OutOfReach(f"eps = {question.eps:g} leaves no room beside rounding")
-        first_run = functools.partial(Routes, part.rest, None, question.eps / 10, question.key())
+        first_run = functools.partial(Routes, part.rest, None, math.inf, question.key())
         [routes] = run_pilots(question, [first_run])
         answer = getattr(answers, question.query)
         return (yield from answer(functools.partial(Annealer, report, routes), report))

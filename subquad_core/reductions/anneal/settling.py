@@ -13,9 +13,10 @@ from subquad_core.hooks.solvers import Forecast, Turns
 from subquad_core.reductions.anneal.phases import check_guide, moves_for_hysteresis
 from subquad_core.reductions.anneal.pools import Pool
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
+from subquad_core.reductions.sandwich.costs import Choice
 from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.reporting import Report
-from subquad_core.reductions.sandwich.routes import Choice, Routes
+from subquad_core.reductions.sandwich.routes import Routes
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.survey import possible, spread
 from subquad_core.reductions.sandwich.tuning import WORTHWHILE, Rung

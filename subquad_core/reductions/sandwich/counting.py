@@ -20,9 +20,10 @@ from subquad_core.reductions.sandwich.betting import (
 )
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
 from subquad_core.reductions.sandwich.bracket import Bet, Bracket
+from subquad_core.reductions.sandwich.costs import Choice
 from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.reporting import Report
-from subquad_core.reductions.sandwich.routes import Choice, Routes
+from subquad_core.reductions.sandwich.routes import Routes
 from subquad_core.reductions.sandwich.sources import Source, Tick
 from subquad_core.reductions.sandwich.tuning import WORTHWHILE
 from subquad_core.reductions.sandwich.weighing import weighing_steps

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from subquad_core.arrays import FREE, LANES, Ints
+from subquad_core.arrays import FREE, LANES, Array, Ints
 from subquad_core.models.model import Model
 from subquad_core.protocols import Guide
 from subquad_core.reductions.sandwich.betting import Evidence
@@ -29,7 +29,7 @@ def walk(
 ) -> float:  # fmt: skip
     """Anneal one lane in place through some points, up or down, and return its log gain."""
 
-    def sweep(model: Model, order: Ints) -> None:
+    def sweep(model: Model, order: Array) -> None:
         for vertex in order:
             choices = np.tile(spins, (np.broadcast_to(model.domains(), len(spins))[vertex], 1))
             choices[:, vertex] = range(len(choices))

@@ -1,23 +1,21 @@
 """The choice of how to make lanes: by a guide alone, or by a guide at a start and then annealing.
 
-A *route* is a start of the path, or its end, with the guides for the model there. A *leg* is a
-route with one guide and one number of moves. The search opens a route at an easy start, and then
-nearer ones for as long as they promise a cheaper count. On each it climbs to a guide, and tries
-that on the scouts. Work that a route has used up counts against its promise, so a false one costs
-little. None of this affects the proof.
+The search opens a route at an easy start, and then nearer ones for as long as they promise a
+cheaper count. On each it climbs to a guide, and tries that on the scouts. Work that a route has
+used up counts against its promise, so a false one costs little. None of this affects the proof.
 """
 
 import functools
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
-import attrs
 import numpy as np
 
 from subquad_core.arrays import FREE, Reals
 from subquad_core.models.model import Model
 from subquad_core.protocols import Guide
-from subquad_core.reductions.sandwich.betting import Evidence, pooled
+from subquad_core.reductions.sandwich.betting import pooled
+from subquad_core.reductions.sandwich.costs import Choice, Demand, Route
 from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.paths.choice import path_of, start_of
 from subquad_core.reductions.sandwich.scoring import pinned_lanes
@@ -43,74 +41,17 @@ _USELESS = 10.0
 _STRIDE = 1e6
 """The work of climbing between two comparisons of all routes, which take about as long."""
 _REGRET = 6
-"""Each step of search on a route adds this many to the work that it promises."""
+"""A route's promise is raised by this multiple of the work that its search has taken."""
 _SURVEY_SHARE, _SURVEY_GROWTH, _SETTLED = 1 / 12, 4, 2
 """A longer pilot may take this share of the count's work. It has this many times the moves. None
 is needed once the variance of ln W is below one over the last number."""
 
 
-class Demand(Protocol):
-    """What the caller needs of the lanes."""
-
-    def block_steps(self, lane_steps: Any) -> Any:
-        """Return the work of a block, given that of making 64 lanes."""
-
-    def blocks(self, divergence: Any, tried: Any = False) -> Any:
-        """Return the blocks that are still needed."""
-
-
-@attrs.define(eq=False)
-class Route:
-    """The guides at one level of the path, and what the legs from there have shown."""
-
-    model: Model
-    tuner: Tuner
-    level: int = -1
-    moves: Reals = attrs.Factory(lambda: np.zeros(1))
-    """The numbers of moves that it may take."""
-    move_steps: float = 0.0
-    hardness: float = 0.0
-    """The number of moves times the variance that they leave in ln W."""
-    spent: float = 0.0
-    evidence: dict[tuple[Rung, int], Evidence] = attrs.Factory(dict)
-
-    def annealed(self, steps: Any, divergence: Any) -> tuple[Any, Any]:
-        """Add each number of moves to some guides' work and divergence, on a new last axis."""
-        added = self.moves * self.move_steps, self.hardness / 2 / np.maximum(self.moves, 1)
-        return np.add.outer(steps, added[0]), np.add.outer(divergence, added[1])
-
-    def cost(self, demand: Demand, steps: Any, divergence: Any) -> Any:
-        """Return the work of the count with some guides, each at its best number of moves."""
-        steps, divergence = self.annealed(steps, divergence)
-        return (demand.block_steps(steps) * demand.blocks(divergence)).min(axis=-1)
-
-    def promise(self, demand: Demand) -> tuple[float, float]:
-        """Return the least work with a guide that is tried, and with one that is not yet."""
-        cost, (rungs, *facts) = functools.partial(self.cost, demand), self.tuner.rungs()
-        costs, tried = cost(*facts), np.array([rung.evidence.pairs > 0 for rung in rungs], bool)
-        untried = costs[~tried].min(initial=self.tuner.outlooks(cost).min())
-        return float(costs[tried].min(initial=math.inf)), float(untried)
-
-
-class Choice(NamedTuple):
-    """A leg, with the work of 64 of its lanes, its divergence, and what the count then needs."""
-
-    route: Route
-    rung: Rung
-    moves: int
-    steps: float
-    divergence: float
-    blocks: float
-    work: float
-
-    @property
-    def evidence(self) -> Evidence:
-        """What its own lanes have shown."""
-        return self.route.evidence.setdefault((self.rung, self.moves), Evidence())
-
-
 class Routes:
-    """Searches for the cheapest leg. With a user's guide, that is the only one."""
+    """Searches for the cheapest leg, among those whose path has less than some `rounding`.
+
+    With a user's guide, that is the only one.
+    """
 
     def __init__(
         self, model: Model, guide: Guide | None, rounding: float, key: int, tick: Tick
@@ -131,37 +72,12 @@ class Routes:
     @functools.cached_property
     def _moves(self) -> Reals:
         """The numbers of moves whose rounding leaves room in eps."""
-        return _MOVES[: max(sum(self.path.rounding(int(t)) < self._rounding for t in _MOVES), 1)]
-
-    def _choices(self, demand: Demand, route: Route, most: float) -> list[Choice]:
-        rungs, steps, divergences = route.tuner.rungs()
-        steps, divergences = route.annealed(steps, divergences)
-        used = np.zeros(steps.shape, bool)
-        for (rung, moves), evidence in route.evidence.items():
-            if evidence.pairs and moves in route.moves:
-                place = rungs.index(rung), np.searchsorted(route.moves, moves)
-                used[place], divergences[place] = True, evidence.divergence
-        # With scouts, no block is needed just to set the stakes.
-        blocks, each = (
-            demand.blocks(divergences, used | bool(self.survey)),
-            demand.block_steps(steps),
-        )
-        facts = np.stack([steps, divergences, blocks, blocks * each], axis=-1)
-        # A leg that has lanes already is kept, unless another number of moves is clearly better.
-        merits = blocks * each * np.where(used, WORTHWHILE, 1)
-        columns = np.where(each <= most, merits, math.inf).argmin(axis=1)
-        return [
-            Choice(route, rung, int(route.moves[k]), *facts[row, k].tolist())
-            for row, (rung, k) in enumerate(zip(rungs, columns.tolist(), strict=True))
-            if each[row, k] <= most and (rung.evidence.pairs or not self.survey)
-        ]
+        return _MOVES[: sum(self.path.rounding(int(t)) < self._rounding for t in _MOVES) or 1]
 
     def best(self, demand: Demand, most: float = math.inf) -> Choice | None:
-        """Return the cheapest leg whose block takes at most this work.
-
-        Once there are scouts, only a guide that has been tried counts.
-        """
-        choices = (choice for route in self.routes for choice in self._choices(demand, route, most))
+        """Return the cheapest leg whose block takes at most this work."""
+        scouted = self.survey is not None
+        choices = (each for route in self.routes for each in route.choices(demand, most, scouted))
         return min(choices, key=lambda choice: (choice.work, choice.divergence), default=None)
 
     def leg(self, route: Route, rung: Rung, moves: int) -> Leg:
@@ -241,6 +157,8 @@ class Routes:
     def _worth_a_survey(self, demand: Demand, least: float) -> bool:
         n = int(np.count_nonzero(self._model.pinned == FREE))
         if least < max(_QUICK, _FIRST_SURVEY * n) or self.path is None:
+            return False
+        if not self.path.rounding(1) < self._rounding:
             return False
         hardness = _LEAST_VARIANCE * n * (1 - self.path.starts[-1]) ** 2
         like = Route(self._model, self.direct.tuner, 0, _MOVES, _LEAST_MOVE * n, hardness)
