@@ -61,6 +61,13 @@ def test_intervals_hold_without_a_bias_and_the_proved_end_is_near(name, guided, 
     assert abs(errors.mean()) < 4 * 0.04 / 6**0.5
 
 
+def test_one_heavy_lane_is_neither_trusted_nor_averaged_away():
+    short, long = np.random.default_rng(1).normal(0, [[0.6], [0.3]], (2, 256))
+    plain, heavy = (pools.Pool(short, np.append(long[:63], x)) for x in (0.0, 3.5))
+    assert plain.agrees and not heavy.agrees and heavy.variance < 1
+    assert heavy.estimate()[0] > plain.estimate()[0] + 0.1
+
+
 def test_a_small_eps_takes_more_lanes(brief):
     truth = sq.count(strip(0.5), method="exact").log_z
     result = sq.count(strip(0.5), method="anneal", eps=0.01, rng=1)
@@ -86,7 +93,8 @@ def mean_field_potts(n, colors, coupling):
 
 
 @pytest.mark.parametrize(
-    ("n", "strength", "cause"), [(40, 3, None), (40, 4.95, "phase"), (80, 5, "phase persists")]
+    ("n", "strength", "cause"),
+    [(40, 3, None), (40, 4.95, "phase persists"), (80, 5, "phase persists")],
 )
 def test_it_refuses_to_cool_through_a_first_order_transition(
     n, strength, cause, monkeypatch, brief

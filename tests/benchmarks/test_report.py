@@ -30,7 +30,7 @@ def test_the_verdict_follows_the_numbers(tmp_path, ours, verdict):
     race = {"instance": "a", "rival": "flower", "target": 2, "ours": ours, "theirs": 10.0}
     text = report.render(saved(tmp_path, rivals={"races": [race]}), quick=False)
     assert line_with(text, "against `flower`").endswith(verdict)
-    assert "Not measured: networks, million" in text
+    assert "Not measured: networks, critical" in text
 
 
 @pytest.mark.parametrize("value", [None, float("nan"), 15.01])

@@ -50,7 +50,10 @@ def test_a_table_marks_what_is_not_proved():
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
-    [(["--only", "energy"], "needs --observe"), (["--observe", "--require-proof"], "excludes")],
+    [
+        (["--only", "energy"], "needs --observe"),
+        (["--observe", "--split", "multinomial"], "excludes"),
+    ],
 )
 def test_flags_that_do_not_go_together(command, flags, cause):
     status, _, errors = command("sweep", "ising", "cycle:9", "--vary", "coupling=1,2", *flags)

@@ -46,6 +46,7 @@ def moves_for_hysteresis(survey: Survey, ends: Array, moves: int, key: int, tick
     """
     model, rng = survey.model, np.random.default_rng(key)
     usual, first = log_weights(model, ends), log_weights(model, survey.scouts[0])
+    usual = usual[usual > -math.inf]
     side = 1 if np.median(first) <= usual.mean() else -1
     sizes = np.broadcast_to(model.domains(), model.graph.n)[:, None]
     spins = np.arange(LANES) % sizes if side > 0 else rng.integers(sizes, size=ends.shape)

@@ -109,7 +109,9 @@ class Annealer:
         disagrees = self.pool.variance <= _TRUSTED and not agrees
         self._strikes += disagrees
         if self._strikes == _STRIKES:
-            raise OutOfReach("longer paths keep giving other estimates")
+            raise OutOfReach(
+                "longer paths keep giving other estimates, or a few lanes outweigh all"
+            )
         # A variance that is too large has corrected the forecast, unless it fails a second time.
         if disagrees or (not agrees and self.choice[:3] in self._failed):
             self._aim /= LONGER
@@ -146,7 +148,7 @@ class Annealer:
         picks = np.searchsorted(shares, (np.arange(LANES) + 0.5) / LANES * shares[-1])
         ends, upper = np.ascontiguousarray(spins[:, picks]), estimate + 2 * math.sqrt(variance)
         check_guide(routes.direct.model, routes.direct.tuner, ends, upper, tick)
-        needed = moves_for_hysteresis(routes.survey, ends, self.choice.moves, key, tick)
+        needed = moves_for_hysteresis(routes.survey, spins, self.choice.moves, key, tick)
         if short := self.choice.moves < needed:
             routes.lengthen(2 * needed)
         return not short

@@ -172,7 +172,7 @@ class Tuner:
         scorer = CompiledScorer(self._model, guide := ladder.guide)
         ladder.guide = guide._higher(self._model, tick)
         laws, works = scorer.laws(self._lanes, self._positions, tick)
-        effort = guide._effort(steps := float(self._weights @ works))
+        effort = guide._effort(steps := max(float(self._weights @ works), 1.0))
         if not (ladder.rungs and ladder.guide) or effort > _DEARER * ladder.rungs[-1].effort:
             ladder.rungs.append(Rung(scorer, steps, effort=effort, laws=np.sqrt(laws)))
             ladder.rate(self._weights)
