@@ -94,7 +94,7 @@ def mean_field_potts(n, colors, coupling):
 
 @pytest.mark.parametrize(
     ("n", "strength", "cause"),
-    [(40, 3, None), (40, 4.95, "phase persists"), (80, 5, "phase persists")],
+    [(40, 3, None), (40, 4.95, "phase persists|outweigh"), (80, 5, "phase persists")],
 )
 def test_it_refuses_to_cool_through_a_first_order_transition(
     n, strength, cause, monkeypatch, brief

@@ -24,7 +24,7 @@ def half_width(variance: Any, lanes: Any, delta: float) -> Any:
 
 
 class _Mean(NamedTuple):
-    """The log of the mean of W, and its variance: for a normal ln W, and as seen if that is more."""
+    """The log of the mean of W, and its variance: for a normal ln W, and as seen if larger."""
 
     log: float
     usual: float
