@@ -94,7 +94,11 @@ def mean_field_potts(n, colors, coupling):
 
 @pytest.mark.parametrize(
     ("n", "strength", "cause"),
-    [(40, 3, None), (40, 4.95, "phase persists|outweigh"), (80, 5, "phase persists")],
+    [
+        (40, 3, None),
+        (40, 4.95, "phase persists|outweigh|way back"),
+        (80, 5, "phase persists|way back"),
+    ],
 )
 def test_it_refuses_to_cool_through_a_first_order_transition(
     n, strength, cause, monkeypatch, brief
@@ -144,6 +148,13 @@ def test_it_refuses_if_longer_paths_keep_giving_more(monkeypatch, brief):
     monkeypatch.setattr(legs.Leg, "guided", drifting)
     with pytest.raises(sq.OutOfReach, match="keep giving other estimates"):
         sq.count(strip(1.2), method="anneal", rng=1)
+
+
+def test_it_refuses_if_the_lanes_take_another_way_back(monkeypatch, brief):
+    perfect = legs.Leg.perfect
+    monkeypatch.setattr(legs.Leg, "perfect", lambda *given: perfect(*given) + 0.75)
+    with pytest.raises(sq.OutOfReach, match="another way back"):
+        sq.count(strip(), method="anneal", rng=1)
 
 
 def test_an_estimate_below_a_proved_bound_is_refused(monkeypatch, brief):

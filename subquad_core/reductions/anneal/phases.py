@@ -1,4 +1,4 @@
-"""Two searches for a phase that annealed lanes miss, as they may at a first-order transition."""
+"""Three searches for a phase that annealed lanes miss, as they may at a first-order transition."""
 
 import math
 
@@ -8,6 +8,7 @@ from subquad_core.arrays import FREE, LANES, Array
 from subquad_core.errors import OutOfReach
 from subquad_core.models.model import Model
 from subquad_core.reductions.sandwich.bracket import Bet, End
+from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.paths.choice import walk
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.survey import Survey
@@ -24,6 +25,8 @@ _FLEETING, _LASTING = 12, 256
 the whole path, is beyond annealing."""
 _LIFETIMES = 40
 """Between the two, a path this many times as long would enter it too, if it has much weight."""
+_RETURN = 1.0
+"""How far ln W may lie above ln Z on the way back, on average. Half its variance is usual."""
 _END = 1 - 1e-6, 1 - 1e-7
 """Between these points the moves keep the model's own law, nearly."""
 
@@ -37,6 +40,16 @@ def check_guide(model: Model, tuner: Tuner, ends: Array, upper: float, tick: Tic
     bets.add(tuner.first_run, scored, Bet(0.9, upper), 0.0)
     if bets.wealth(upper) > _UNSEEN:
         raise OutOfReach("a guide finds a heavy phase that its lanes never enter")
+
+
+def check_way_back(leg: Leg, ends: Array, estimate: float, key: int, tick: Tick) -> None:
+    """Refuse if the lanes take another way back, as across a first-order transition on the path.
+
+    This can only raise a doubt. Lanes that miss a phase in both directions would pass it.
+    """
+    excess = leg.perfect(ends, key, tick).sum(axis=0) - estimate
+    if excess.clip(-3 * _RETURN, 3 * _RETURN).mean() > _RETURN:
+        raise OutOfReach("its lanes take another way back, so the path crosses a sharp transition")
 
 
 def moves_for_hysteresis(survey: Survey, ends: Array, moves: int, key: int, tick: Tick) -> int:

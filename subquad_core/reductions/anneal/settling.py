@@ -10,7 +10,7 @@ import numpy as np
 from subquad_core.arrays import LANES, Array, Reals
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Forecast, Turns
-from subquad_core.reductions.anneal.phases import check_guide, moves_for_hysteresis
+from subquad_core.reductions.anneal.phases import check_guide, check_way_back, moves_for_hysteresis
 from subquad_core.reductions.anneal.pools import Pool
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
 from subquad_core.reductions.sandwich.costs import Choice
@@ -21,6 +21,7 @@ from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.survey import possible, spread
 from subquad_core.reductions.sandwich.tuning import WORTHWHILE, Rung
 from subquad_core.reductions.sandwich.weighing import log_ratios, weighing_steps
+from subquad_core.runtime.session import derived_key
 
 LONGER = 4
 """The long path has this many times the moves. A *batch* is one long block, and this many short."""
@@ -148,6 +149,7 @@ class Annealer:
         picks = np.searchsorted(shares, (np.arange(LANES) + 0.5) / LANES * shares[-1])
         ends, upper = np.ascontiguousarray(spins[:, picks]), estimate + 2 * math.sqrt(variance)
         check_guide(routes.direct.model, routes.direct.tuner, ends, upper, tick)
+        check_way_back(self.leg(), ends, estimate, derived_key(key, "back"), tick)
         needed = moves_for_hysteresis(routes.survey, spins, self.choice.moves, key, tick)
         if short := self.choice.moves < needed:
             routes.lengthen(2 * needed)
