@@ -97,7 +97,7 @@ def measure(quick: bool) -> dict:
     os.environ["SUBQUAD_NO_GANAK"] = "1"
     data = {}
     for name, (build, known) in _instances(quick).items():
-        _one(build(), timeout=3, rng=0)  # This loads most kernels.
+        _one(build(), timeout=1, rng=0)  # This loads most kernels.
         data[name] = {**_one(build(), timeout=_LIMIT), "known": known}
     return data
 
