@@ -53,6 +53,15 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, vector, ir.VectorType(index, LANES)(None))
 
 
+def _opaque(builder: Any, word: Any) -> Any:
+    """Hide from LLVM where a word comes from. This takes no instruction.
+
+    Without mask registers, it would else redo a word's logic lane by lane, and turn a choice that
+    is stored in place into a masked store, which is ten times slower on some processors.
+    """
+    return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [word], side_effect=False)
+
+
 def _as(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
     """Convert a number, or lanes of another type, to floats."""
     if not isinstance(given, Lanes):
@@ -81,7 +90,7 @@ def _binary(function: Any, build: Callable[[Any, Any, Any], Any], word: bool = F
         assert kind is not None
         pairs = zip(arguments, signature.args, strict=True)
         result = build(builder, *(_as(context, builder, *pair, kind) for pair in pairs))
-        return builder.bitcast(result, _WORD) if word else result
+        return _opaque(builder, builder.bitcast(result, _WORD)) if word else result
 
     type_callable(function)(lambda context: typer)
     for sides in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
@@ -132,7 +141,9 @@ def _store(_typing: Any, array: Any, row: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         lanes = _as(context, builder, arguments[2], value, Lanes(array.dtype))
-        builder.store(lanes, _row(context, builder, array, *arguments[:2]), align=1)
+        row = _row(context, builder, array, *arguments[:2])
+        address = _opaque(builder, builder.ptrtoint(row, _WORD))
+        builder.store(lanes, builder.inttoptr(address, row.type), align=1)
 
     return types.void(array, types.int64, value), generate
 

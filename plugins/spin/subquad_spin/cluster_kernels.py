@@ -153,9 +153,11 @@ def sweep(
 
 
 @inline
-def _uniform(key: int, count: int, mask: int) -> int:
-    """Draw the bits of a mask until they are below a count."""
-    index = 0
+def uniform_below(key: int, count: int) -> int:
+    """Draw as few bits as will do, until they are below a count."""
+    index, mask = 0, count - 1
+    for shift in range(5):
+        mask |= mask >> (1 << shift)
     while random_word(key, index) & mask >= count:
         index += 1
     return int(random_word(key, index) & mask)
@@ -166,9 +168,7 @@ def paint(
     ends: Array, shifts: Array, colors: int, lower: Array, upper: Array, key: int, spins: Array
 ) -> None:
     """Fill a row for each lane. A vertex is known if both bounds give it the same leader."""
-    size, mask = len(shifts) + 1, 0
-    while mask < colors - 1:
-        mask = 2 * mask + 1
+    size = len(shifts) + 1
     color, low, high = np.zeros(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
     for lane in range(LANES):
         stream, together = random_word(key, lane), _same(lower[lane], upper[lane])
@@ -177,7 +177,7 @@ def paint(
             find_leaders(ends, upper[lane], high)
         for vertex in range(1, size):
             if low[vertex] == vertex:
-                color[vertex] = _uniform(random_word(stream, vertex), colors, mask)
+                color[vertex] = uniform_below(random_word(stream, vertex), colors)
             spin = color[low[vertex]] + shifts[vertex - 1]
             spin -= colors if spin >= colors else 0
             spins[lane, vertex - 1] = spin if together or low[vertex] == high[vertex] else FREE

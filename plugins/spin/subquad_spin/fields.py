@@ -19,8 +19,8 @@ _SPACING = 2.2
 _WEAKEST = 0.5
 """The last start has about this field over the root of the number of vertices. That picks a phase
 of an ordered magnet, and a single move can take it away."""
-_MOST_COLORS, _MOST_VERTICES = 127, 2**25 - 2
-"""A lane keeps a colour in a byte, and the vertices of all lanes are numbered in 31 bits."""
+_MOST_COLORS = 127
+"""A lane keeps a colour in a byte."""
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
@@ -37,6 +37,11 @@ class _InField(sq.Model):
 def _has_room(fugacity: Array) -> bool:
     """Say whether a field could multiply these without an overflow, or the loss of digits."""
     return bool(((fugacity == 0) | ((fugacity > 1e-300) & (fugacity < 1e300))).all())
+
+
+def _index_type(vertices: int) -> type:
+    """Return a type that holds each vertex, and minus one minus the size of a cluster."""
+    return np.int16 if vertices < 2**15 - 1 else np.int32
 
 
 class FieldPath:
@@ -75,7 +80,8 @@ class FieldPath:
 
         magnet = self._magnet
         given = magnet.ends, self._opens, magnet.shifts, self._free, magnet.colors
-        return walk(*given, spins, 1 - points, key)
+        parents = np.empty((len(spins) + 1, spins.shape[1]), _index_type(len(spins)))
+        return walk(*given, spins, 1 - points, key, parents)
 
     def rounding(self, moves: int) -> float:
         """A gain adds up a term for each cluster, and those of a whole walk add up to at most n."""
@@ -89,5 +95,4 @@ def field_path(model: sq.Model) -> FieldPath | None:
         magnet = as_ferromagnet(model)
     except (sq.Unsupported, sq.OutOfReach):
         return None
-    fits = 1 < magnet.colors <= _MOST_COLORS and model.graph.n <= _MOST_VERTICES
-    return FieldPath(model, magnet) if fits else None
+    return FieldPath(model, magnet) if 1 < magnet.colors <= _MOST_COLORS else None
