@@ -62,8 +62,10 @@ def _opaque(builder: Any, word: Any) -> Any:
     return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [word], side_effect=False)
 
 
-def _as(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+def _as(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     """Convert a number, or lanes of another type, to floats."""
+    if not isinstance(wanted, Lanes):
+        return context.cast(builder, value, given, wanted)
     if not isinstance(given, Lanes):
         return _repeat(builder, context.cast(builder, value, given, wanted.dtype))
     if given == wanted:
@@ -105,8 +107,14 @@ def most(left: Any, right: Any) -> Any:
     """Return the larger in each lane, or `right` if one is NaN. Only kernels can call it."""
 
 
-for _name, _build in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
-    for _prefix in "", "i":
+def _add(builder: Any, left: Any, right: Any) -> Any:
+    """Addition alone takes lanes of integers too."""
+    return (builder.add if isinstance(left.type.element, ir.IntType) else builder.fadd)(left, right)
+
+
+for _prefix in "", "i":
+    _binary(getattr(operator, _prefix + "add"), _add)
+    for _name, _build in ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
         _binary(getattr(operator, _prefix + _name), getattr(ir.IRBuilder, _build))
 _binary(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), word=True)
 _binary(operator.le, lambda builder, a, b: builder.fcmp_ordered("<=", a, b), word=True)
@@ -182,9 +190,11 @@ def _converter(dtype: Any) -> Any:
 
 
 def _fused(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
-    """Return left x right + addend, in one instruction and one rounding if the machine can."""
-    kind = _common(left, right, addend)
-    assert kind is not None
+    """Return left x right + addend, in one instruction and one rounding if the machine can.
+
+    Three plain numbers give one of the first one's type.
+    """
+    kind = _common(left, right, addend) or left
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c = (

@@ -4,14 +4,11 @@ Each is off by less than `ERROR`: exp by that share of itself, and log by that m
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from subquad_core.compiled.jit import inline
+from subquad_core.compiled.lanes import fused
 
 ERROR = 2.0**-40
 _LN2, _LOG2_E = math.log(2), 1 / math.log(2)
@@ -24,30 +21,15 @@ _L = tuple(2 / (2 * k + 1) for k in range(8))
 """The series of 2 artanh(s)/s in s². For |s| below 0.172, the rest is below 2^-44."""
 
 
-def _multiply_add(_typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """Return ab + c, in one instruction where there is one."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        real = ir.DoubleType()
-        kind = ir.FunctionType(real, [real] * 3)
-        function = builder.module.declare_intrinsic("llvm.fmuladd", [real], kind)
-        return builder.call(function, arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), generate
-
-
-_fused = intrinsic(_multiply_add)
-
-
 @inline
 def exp(x: float) -> float:
     """Return e^x for x up to 700, or 0 if x is below -700 or is NaN."""
-    shifted = _fused(x, _LOG2_E, _WHOLE)
-    r = _fused(shifted - _WHOLE, -_LN2, x)
+    shifted = fused(x, _LOG2_E, _WHOLE)
+    r = fused(shifted - _WHOLE, -_LN2, x)
     square = r * r
-    even = _fused(_fused(_fused(_E[10], square, _E[8]), square, _E[6]), square, _E[4])
-    odd = _fused(_fused(_fused(_E[9], square, _E[7]), square, _E[5]), square, _E[3])
-    series = _fused(_fused(_fused(_fused(even, r, odd), r, _E[2]), r, 1.0), r, 1.0)
+    even = fused(fused(fused(_E[10], square, _E[8]), square, _E[6]), square, _E[4])
+    odd = fused(fused(fused(_E[9], square, _E[7]), square, _E[5]), square, _E[3])
+    series = fused(fused(fused(fused(even, r, odd), r, _E[2]), r, 1.0), r, 1.0)
     bits = np.float64(series).view(np.int64) + (np.float64(shifted).view(np.int64) << 52)
     return np.int64(bits).view(np.float64) if x >= -700 else 0.0
 
@@ -61,7 +43,7 @@ def log(x: float) -> float:
     s = (mantissa - 1) / (mantissa + 1)
     t = s * s
     square = t * t
-    even = _fused(_fused(_fused(_L[6], square, _L[4]), square, _L[2]), square, _L[0])
-    odd = _fused(_fused(_fused(_L[7], square, _L[5]), square, _L[3]), square, _L[1])
+    even = fused(fused(fused(_L[6], square, _L[4]), square, _L[2]), square, _L[0])
+    odd = fused(fused(fused(_L[7], square, _L[5]), square, _L[3]), square, _L[1])
     whole = np.int64(power + _WHOLE_BITS).view(np.float64) - _WHOLE
-    return _fused(whole, _LN2, s * _fused(odd, t, even)) if x >= 1e-300 else -np.inf
+    return fused(whole, _LN2, s * fused(odd, t, even)) if x >= 1e-300 else -np.inf

@@ -53,6 +53,10 @@ CASES = {
             "ising", weighted(1, -1.37, 0.6), coupling=0.7, field={0: 0.4, 3: -0.7}, pins={6: 1}
         ),
     ],
+    "SignCooling": [
+        lambda: sq.model("ising", weighted(1, -1, 1), coupling=0.7, pins={6: 1}),
+        lambda: sq.model("ising", nx.wheel_graph(8), coupling=-0.4, pins={3: 0}),
+    ],
     "Cooling": [
         lambda: sq.model("potts", KITE, colors=3, coupling=-1.5, pins={6: 2}),
         lambda: sq.model("coloring", KITE, colors=3, pins={6: 0, 3: 1}),
@@ -89,7 +93,7 @@ class OneOrder(np.ndarray):
         return np.asarray(self)
 
 
-@pytest.mark.parametrize("kind", ["FugacityPath", "TwoSpinCooling", "Cooling"])
+@pytest.mark.parametrize("kind", ["FugacityPath", "TwoSpinCooling", "SignCooling", "Cooling"])
 def test_a_sweep_in_the_wrong_order_on_the_way_back_is_noticed(kind):
     path = path_of(model := CASES[kind][0]())
     path._order = path._order.view(OneOrder)
@@ -99,7 +103,7 @@ def test_a_sweep_in_the_wrong_order_on_the_way_back_is_noticed(kind):
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-@pytest.mark.parametrize(("kind", "k"), [("TwoSpinCooling", 0), ("Cooling", 0), ("Cooling", 1)])
+@pytest.mark.parametrize(("kind", "k"), [each for each in EACH if "Cooling" in each[0]])
 def test_the_kernels_walk_as_the_python_form_does(kind, k, direction):
     path = path_of(model := CASES[kind][k]())
     points, start = np.array([0.4, 0.7, 1])[::direction], sq.sample(model, rng=1).spins[0]
@@ -155,6 +159,41 @@ def test_single_precision_decides_each_spin_as_exact_arithmetic_does():
             assert spins[v, lane] == (number < chance)
             close += abs(number - chance) < 2**-15
     assert close > 2
+
+
+@pytest.mark.parametrize("degree", range(1, 8))
+def test_words_decide_each_spin_as_exact_arithmetic_does(degree):
+    """One free vertex, whose neighbours differ from lane to lane and are never redrawn."""
+    star, rng, point = nx.star_graph(degree), np.random.default_rng(degree), 0.7
+    signs = rng.choice([-1, 1], degree)
+    nx.set_edge_attributes(star, dict(zip(star.edges, signs.tolist(), strict=True)), "weight")
+    path = two_spin.two_spin_cooling(sq.model("ising", star, coupling=0.3))
+    assert type(path).__name__ == "SignCooling"
+    path._order = np.zeros(1, np.int32)
+    for key in range(20):
+        spins = rng.integers(2, size=(degree + 1, 64), dtype=np.int8)
+        leads = (signs @ (2 * spins[1:] - 1)).tolist()
+        path.walk(spins, np.array([point, 1]), key)
+        words = [random_word(random_word(random_word(key, 0), 0), bit) for bit in range(62)]
+        for lane, lead in enumerate(leads):
+            number = sum((word >> lane & 1) / 2 ** (bit + 1) for bit, word in enumerate(words))
+            rare = number < 1 / (1 + math.exp(2 * point * 0.3 * abs(lead)))
+            assert spins[0, lane] == ((lead >= 0) != rare)
+
+
+def test_a_field_a_hub_or_a_second_size_of_coupling_takes_the_steps_in_floats():
+    for graph, field in (weighted(1, -1), 0.1), (nx.wheel_graph(9), 0), (weighted(1, -2), 0):
+        model = sq.model("ising", graph, coupling=-0.5, field=field)
+        assert type(two_spin.two_spin_cooling(model)).__name__ == "TwoSpinCooling"
+
+
+def test_a_cluster_move_is_the_same_in_either_width_of_index(monkeypatch):
+    model, found = sq.model("potts", "torus:12x12", colors=3, coupling=1, pins={6: 2}), []
+    for kind in np.int16, np.int32:
+        monkeypatch.setattr("subquad_spin.fields._index_type", lambda _, kind=kind: kind)
+        spins = pinned_lanes(model).clip(0)
+        found.append([path_of(model).walk(spins, np.linspace(0.9, 1, 9), 1)[0], *spins])
+    assert np.array_equal(*found)
 
 
 @kernel

@@ -167,6 +167,20 @@ def sweep_cliques(
     return work
 
 
+@inline
+def _any(words: Array, indices: Array, arc: Any, end: Any) -> int:
+    """Return the lanes in which the head of one of some arcs is occupied."""
+    found, four = 0, np.uint64(4)
+    # The early ends keep LLVM from making vectors of these loads, which is three times slower.
+    while arc + four <= end and found != -1:
+        for k in range(four):
+            found |= words[np.uint32(indices[arc + k])]
+        arc += four
+    while arc < end and found != -1:
+        found, arc = found | words[np.uint32(indices[arc])], arc + np.uint64(1)
+    return found
+
+
 @kernel
 def fill(
     indptr: Array, indices: Array, fugacity: Array, order: Array, spins: Array, logs: Array,
@@ -174,27 +188,24 @@ def fill(
 ) -> Array:  # fmt: skip
     """Walk through some logs of a factor on the fugacities, and return each lane's log gain."""
     words, gains = np.empty(len(spins), np.int64), np.zeros(LANES)
-    sizes, (recent, marks) = np.zeros(LANES), np.zeros((2, LANES), np.int8)
+    sizes = where(0, 1.0, 0.0)
     for vertex in range(len(spins)):
         words[vertex] = load(spins, vertex) == 1
     for vertex in order:
-        store(sizes, 0, load(sizes, 0) + where(words[vertex], 1.0, 0.0))
+        sizes += where(words[vertex], 1.0, 0.0)
     for k in range(len(logs) - 1):
         rise, factor = logs[k + 1] - logs[k], math.exp(min(logs[k], logs[k + 1]))
-        before, own, sizes = sizes, random_word(key, k), np.zeros(LANES)
+        before, own, sizes = sizes, random_word(key, k), where(0, 1.0, 0.0)
         for start in range(0, len(order), _BYTE):
-            for vertex in order[start : start + _BYTE]:
-                blocked = 0
-                for arc in range(indptr[vertex], indptr[vertex + 1]):
-                    blocked |= words[np.uint32(indices[np.uint64(arc)])]
-                odds = fugacity[vertex] * factor
-                word = words[vertex] = occupied(random_word(own, vertex), odds, ~blocked)
-                store(marks, 0, where(word, np.int8(1), np.int8(0)))
-                for lane in range(LANES):
-                    recent[lane] += marks[lane]
-            for lane in range(LANES):
-                sizes[lane], recent[lane] = sizes[lane] + recent[lane], 0
-        store(gains, 0, load(gains, 0) + load(sizes if rise > 0 else before, 0) * rise)
+            recent = where(0, np.int8(1), np.int8(0))
+            for place in range(start, min(start + _BYTE, len(order))):
+                v = np.uint32(order[np.uint64(place)])
+                odds = fugacity[v] * factor
+                room = ~_any(words, indices, np.uint64(indptr[v]), np.uint64(indptr[v + 1]))
+                word = words[v] = occupied(random_word(own, v), odds, room)
+                recent += where(word, np.int8(1), np.int8(0))
+            sizes += recent
+        store(gains, 0, load(gains, 0) + (sizes if rise > 0 else before) * rise)
     for vertex in order:
         store(spins, vertex, where(words[vertex], np.int8(1), np.int8(0)))
     return gains

@@ -29,6 +29,7 @@ from subquad_core.models.sums import table_sums
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.models.weights import weights_of
 from subquad_core.reductions.sandwich.paths.cooling import STARTS
+from subquad_core.reductions.sandwich.paths.signs import MOST_DEGREE, walk_signs
 
 _BATCH, _LARGEST = 16, 2**19
 """The changes at this many vertices, each with a field of at most this, add up below 2^24."""
@@ -39,6 +40,8 @@ _RESIDUE = 0.01
 """The most variance that rounding the couplings may add to ln W."""
 _MOST_LOG = 300.0
 """The largest coupling or field, so that the model at a start does not overflow."""
+_Moved = tuple[Reals, Reals, Reals, int]
+"""The log gains under the rounded weights, the first and last energies, and a sweep's work."""
 
 
 @inline
@@ -142,18 +145,22 @@ class TwoSpinCooling:
         assert weights is not None
         return table_sums(weights.tables, spins)
 
-    def walk(self, spins: Array, points: Reals, key: int) -> tuple[Reals, int]:
+    def _moves(self, order: Ints, spins: Array, points: Reals, key: int) -> _Moved:
         graph, signs = self._model.graph, rows(len(spins), np.float32)
-        order = self._order if points[0] < points[-1] else self._order[::-1].copy()
         signs[:] = 2 * spins - 1
         given = graph.indptr, graph.indices, self._couplings, self._fields, self._unit, order
         gains, first, last = _walk(*given, signs, rows(2, np.float32), points, key)
-        if points[0] == 1:
-            gains -= self._true(spins) - self._unit * first
         spins[:] = signs > 0
+        return gains, first, last, 3 * graph.n + len(graph.indices) // 4 + 20
+
+    def walk(self, spins: Array, points: Reals, key: int) -> tuple[Reals, int]:
+        order = self._order if points[0] < points[-1] else self._order[::-1].copy()
+        before = self._true(spins) if points[0] == 1 else None
+        gains, first, last, sweep = self._moves(order, spins, points, key)
+        if before is not None:
+            gains -= before - self._unit * first
         if points[-1] == 1:
             gains += self._true(spins) - self._unit * last
-        sweep = 3 * graph.n + len(graph.indices) // 4 + 20
         return gains, (len(points) + 3) * sweep
 
     def rounding(self, moves: int) -> float:
@@ -161,6 +168,23 @@ class TwoSpinCooling:
         assert weights is not None
         size = size_of(weights.tables) + sum(self._model.size()) + self._model.graph.n
         return size * (2.0**-40 + moves * 2.0**-44)
+
+
+class SignCooling(TwoSpinCooling):
+    """The same path, where its steps can work on words."""
+
+    def __init__(self, model: Model, couplings: Reals, fields: Reals, unit: float) -> None:
+        super().__init__(model, couplings, fields, unit)
+        graph, self._size = model.graph, float(np.abs(couplings).max())
+        self._heads = (2 * graph.indices + (couplings < 0)).astype(np.uint32)
+        arcs = np.stack([2 * graph.tails().astype(np.uint32), self._heads], axis=1)
+        self._bonds = arcs[graph.tails() < graph.indices]
+
+    def _moves(self, order: Ints, spins: Array, points: Reals, key: int) -> _Moved:
+        graph, size = self._model.graph, self._size
+        given = graph.indptr, self._heads, self._bonds, size * self._unit, order
+        gains, first, last = walk_signs(*given, spins, points, key)
+        return gains, size * first, size * last, 2 * graph.n + graph.m // 4 + 80
 
 
 def two_spin_cooling(model: Model) -> TwoSpinCooling | None:
@@ -193,4 +217,6 @@ def two_spin_cooling(model: Model) -> TwoSpinCooling | None:
     residue = sum(
         ((x - unit * y) ** 2).sum() for x, y in zip((couplings, fields), whole, strict=True)
     )
-    return TwoSpinCooling(model, whole[0], whole[1], unit) if residue < _RESIDUE else None
+    signs = 0 < graph.max_degree <= MOST_DEGREE and (np.abs(whole[0]) == units).all()
+    kind = SignCooling if signs and not whole[1].any() else TwoSpinCooling
+    return kind(model, whole[0], whole[1], unit) if residue < _RESIDUE else None
