@@ -12,7 +12,7 @@ import numpy as np
 from subquad_core.engine.intervals import Certificate, total
 from subquad_core.engine.summaries import Summarise
 from subquad_core.errors import OutOfReach, OutOfTime, OverBudget
-from subquad_core.hooks.solvers import Question, Turns
+from subquad_core.hooks.solvers import Forecast, Question, Turns
 from subquad_core.reductions.workloads import Workload
 
 AIM = 0.8
@@ -23,6 +23,7 @@ _JUMP, _LONGEST_SURPRISE = 16, 1.0
 """A trial aims at 4 times the work of the last. It fails at this multiple, plus these seconds."""
 _LONGEST_TRIAL, _HOPELESS = 4.0, 3600.0
 """Seconds of one trial, and of the count, beyond which a closer forecast is not worth having."""
+_SLOW = "a first trial of its sampler has not ended"
 
 
 @attrs.frozen
@@ -148,7 +149,10 @@ def pilot(workload: Workload, certificate: Certificate, question: Question) -> T
                     raise
             workload = workload.renewed()
             question.spend(seconds)
-            yield None
+            # A count takes at least 1/eps² times the samples of a first trial, for every factor.
+            least = seconds * scale / min(question.eps, 1) ** 2
+            slow = Forecast(least, doubt=_SLOW, guarantee=workload.guarantee)
+            yield slow if question.rivals and not trials else None
         load = certificate.load(scale * total([summary for summary, _ in parts]))
         work = max(sum(work for _, work in parts), 1)
         return Trial(budget, load if load >= 0 else math.inf, work * scale)

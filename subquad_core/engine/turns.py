@@ -29,7 +29,7 @@ _START, _START_EACH = 0.01, 2e-6
 each method has over the next."""
 _LONG, _PREVIEW_SHARE, _GROWTH = 30.0, 1 / 24, 3.0
 """Before a wait this long, or a quarter of the timeout, wider bounds are bought in growing turns,
-up to this share of the wait. Together those turns take a sixteenth of it."""
+up to this share of the wait, divided among the buyers. Together they take a sixteenth of it."""
 _CONSOLATION, _MOST_CONSOLATION = 2.0, 40.0
 """The longest such turn when eps is out of reach: without a timeout, and with one."""
 _LAST, _LAST_STARTS = 0.2, 3
@@ -100,17 +100,15 @@ class Scheduler:
         near = proof and (not proof.forecast or proof.needs <= patience)
         return proof if near or self.request.require_proof else self._best_of(live)
 
-    def _longest_preview(self, leader: Runner | None) -> float:
+    def _longest_preview(self, leader: Runner | None, buyers: int) -> float:
         """Return the longest turn for wider bounds that is worth giving before a leader's."""
         left, pilots = self.session.left, sum(runner.spent for runner in self.runners)
         if leader is None:
             return _CONSOLATION if left is None else min(left / 2, _MOST_CONSOLATION)
-        wait = leader.needs if leader.forecast else pilots / _PILOT_SHARE
-        return (
-            _PREVIEW_SHARE
-            * min(wait, self.reach)
-            * (wait > min(_LONG, math.inf if left is None else left / 4))
-        )
+        least = min(pilots / _PILOT_SHARE, *(runner.needs for runner in self.runners))
+        wait = leader.needs if leader.forecast else least
+        long = wait > min(_LONG, math.inf if left is None else left / 4)
+        return long * _PREVIEW_SHARE * min(wait, self.reach) / buyers
 
     def __iter__(self) -> Iterator[tuple[Runner, float]]:
         """Yield who is next, and for how long, until eps is out of everyone's reach."""
@@ -121,7 +119,7 @@ class Scheduler:
             leader = None if best is None or self.beyond_reach(best) else best
             buyers = [r for r in previews if r.can_preview(leads=r is best)]
             buyer = min(buyers, key=previews.__getitem__, default=None)
-            if buyer and previews[buyer] <= self._longest_preview(leader):
+            if buyer and previews[buyer] <= self._longest_preview(leader, len(buyers)):
                 yield buyer, previews[buyer]
                 previews[buyer] *= _GROWTH
             elif leader is None:

@@ -13,6 +13,7 @@ import numpy as np
 from subquad_core.arrays import FREE, Array, Reals
 from subquad_core.compiled.jit import inline
 from subquad_core.compiled.machine import (
+    WORK,
     Machine,
     Pointer,
     as_int64s,
@@ -130,6 +131,7 @@ def visit(
     """Return a node's field, its free children, and their least, guessed and greatest pull."""
     fugacity = field = system.fugacity[vertex * system.vertex_stride]
     children, least, guess, most = 0, 1.0, 1.0, 1.0
+    machine.registers[WORK] += (machine.indptr[vertex + 1] - machine.indptr[vertex]) >> 3
     for arc in range(machine.indptr[vertex], machine.indptr[vertex + 1]):
         neighbor = machine.indices[arc]
         if neighbor != parent:
