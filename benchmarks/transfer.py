@@ -5,7 +5,7 @@ import numpy as np
 import subquad_core as sq
 
 
-def glass(width: int, length: int, periodic: bool = False) -> tuple[sq.Graph, np.ndarray]:
+def signed_grid(width: int, length: int, periodic: bool = False) -> tuple[sq.Graph, np.ndarray]:
     """Return a ±1 spin glass, and its couplings to the previous row and to the previous column."""
     couplings = np.random.default_rng(0).choice([-1.0, 1.0], (2, length, width))
     if not periodic:

@@ -11,7 +11,7 @@ import subquad_core as sq
 from benchmarks.instances import real_network
 from benchmarks.tables import Row, Target, detail, table
 from benchmarks.timing import count, median_run
-from benchmarks.transfer import glass
+from benchmarks.transfer import signed_grid
 
 _FILES = [
     ("mrf", "ObjectDetection_19.uai", 1),
@@ -30,7 +30,7 @@ def _instances(quick: bool) -> Iterator[tuple[str, sq.Model, float]]:
         if path := real_network(file):
             yield file, sq.model(name, path), guide
     side = 10 if quick else 16
-    graph = glass(side, side, periodic=True)[0]
+    graph = signed_grid(side, side, periodic=True)[0]
     yield f"±1 glass at T = 2, {side} x {side} torus", sq.model("ising", graph, temperature=2), 10
 
 

@@ -22,7 +22,7 @@ def _timed(baseline, couplings, truth: float) -> float:
 
 def measure(quick: bool) -> dict:
     narrow, wide = ((16, 20), (20, 20)) if quick else ((18, 40), (23, 30))
-    (graph, couplings), large = transfer.glass(*narrow), transfer.glass(*wide)[0]
+    (graph, couplings), large = transfer.signed_grid(*narrow), transfer.signed_grid(*wide)[0]
     model, large = (sq.model("ising", each, coupling=1) for each in (graph, large))
     truth = count(model, method="exact")["log_z"]
     return {

@@ -13,7 +13,7 @@ import attrs
 from subquad_core.arrays import Array
 from subquad_core.errors import SamplerError
 from subquad_core.hooks.ledger import Ledger
-from subquad_core.models.model import Model
+from subquad_core.models.model import Model, Simplified
 from subquad_core.models.rounding import require_exact
 from subquad_core.results import Guarantee, exactly, placed
 from subquad_core.runtime.session import Session
@@ -150,6 +150,12 @@ class Question:
         else:
             result = placed(result, estimate, lower - rounding, upper + rounding, self.eps)
         self._ledger.record(result)
+
+    def _part(self) -> Simplified:
+        """Return the simplified model if that can answer this query, and else the whole one."""
+        part = self.model.simplified()
+        serves = part and (self.query == "count" or part.extend)
+        return part if part and serves else Simplified(self.model, 0.0)
 
     def _once(self, name: object, make: Callable[[], T]) -> T:
         """Build something once for all the methods that are asked."""

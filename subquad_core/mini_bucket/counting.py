@@ -10,7 +10,8 @@ from subquad_core.mini_bucket.ladder import Ladder
 from subquad_core.mini_bucket.search import WIDE_GAP, Search, draw_lanes
 from subquad_core.models.model import Simplified
 from subquad_core.reductions.sandwich.blocks import step_seconds
-from subquad_core.reductions.sandwich.bracket import MOST_STAKE, ROUNDING, CappedBracket
+from subquad_core.reductions.sandwich.bracket import MOST_STAKE, CappedBracket
+from subquad_core.reductions.sandwich.reporting import Report
 from subquad_core.results import Guarantee
 
 _UPPER_MARGIN = 1.3
@@ -32,8 +33,7 @@ class Count:
     """One count, of the rest of a simplified model."""
 
     def __init__(self, question: Question, part: Simplified, ladder: Ladder) -> None:
-        self._question, self._constant = question, part.log_constant
-        self._rounding = part.rounding + ROUNDING * abs(part.log_constant)
+        self._question, self._whole = question, Report(question, part)
         self._search = Search(question, ladder, self._needs)
         # Each cap has a wide bracket, from a preview's share. The final one aims at eps.
         self._wide: CappedBracket | None = None
@@ -43,7 +43,7 @@ class Count:
 
     @property
     def _room(self) -> float:
-        return self._question.eps - 2 * self._search.cap.rounding - self._rounding
+        return self._question.eps - 2 * self._search.cap.rounding - self._whole.constant_rounding
 
     @property
     def _eps(self) -> float:
@@ -57,8 +57,7 @@ class Count:
         return bracket.threshold * each / self._eps
 
     def _record(self, low: float, high: float, estimate: float, guarantee: Guarantee) -> None:
-        ends = (self._constant + log for log in (low, high, estimate))
-        self._question.record(*ends, guarantee=guarantee, rounding=self._rounding)
+        self._whole.record((low, high), estimate, True, guarantee)
 
     def _report(self, cap: Cap) -> None:
         if cap.log_cap == -math.inf:

@@ -64,7 +64,7 @@ class MiniBucket:
             if not counts:
                 raise Unsupported("on a model this large, mini-bucket runs only if it is named")
             yield from _wait(question)
-        part = (model.simplified() if counts else None) or Simplified(model, 0.0)
+        part = question._part() if counts else Simplified(model, 0.0)
         if (weights := weights_of(part.rest)) is None:
             raise lack
         from subquad_core.mini_bucket import counting, rejection

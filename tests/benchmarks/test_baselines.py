@@ -33,7 +33,7 @@ def test_belief_propagation_is_exact_on_a_tree():
 
 @pytest.mark.parametrize("baseline", [transfer.log_z, transfer.log_z_by_blas])
 def test_the_transfer_matrices_agree_with_exact(baseline):
-    graph, couplings = transfer.glass(4, 6)
+    graph, couplings = transfer.signed_grid(4, 6)
     assert baseline(couplings) == pytest.approx(
         sq.count(sq.model("ising", graph, coupling=1)).log_z
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from subquad_core.arrays import FREE, LANES, Array, Reals
+from subquad_core.arrays import LANES, Array, Reals
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Draws, Forecast, Turns
 from subquad_core.reductions.anneal.pools import half_width
@@ -14,7 +14,7 @@ from subquad_core.reductions.anneal.settling import LONGER, Annealer
 from subquad_core.reductions.sandwich.blocks import run_blocks
 from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.reporting import Report
-from subquad_core.reductions.sandwich.sampling import Extend
+from subquad_core.reductions.sandwich.sampling import Extend, with_error_bars
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.results import Guarantee
 from subquad_core.runtime.session import derived_key
@@ -111,10 +111,7 @@ def marginals(start: Start, report: Report) -> Turns[tuple[Guarantee, Reals]]:
             drawn += LANES
         effective = total**2 / (squares or 1)
         each = drawn / max(effective, 1)
-    unsure = (model.pinned[rows] == FREE) & (sizes > 1)
-    error = (unsure[:, None] & (np.arange(size) < sizes[:, None])) * question.eps * (1 - 1e-7)
-    value = counts / counts.sum(axis=1, keepdims=True)
-    return "empirical", np.stack([value, value - error, value + error]).clip(0, 1)
+    return "empirical", with_error_bars(question, counts / counts.sum(axis=1, keepdims=True))
 
 
 def sample(start: Start, report: Report) -> Turns[Draws]:

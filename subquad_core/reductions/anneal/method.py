@@ -13,7 +13,6 @@ import attrs
 from subquad_core.arrays import FREE
 from subquad_core.errors import OutOfReach, Unsupported
 from subquad_core.hooks.solvers import Question, Turns
-from subquad_core.models.model import Simplified
 from subquad_core.models.weights import weights_of
 from subquad_core.reductions.program import Traits
 
@@ -35,10 +34,7 @@ class Anneal:
         from subquad_core.reductions.sandwich.routes import Routes
 
         require_weights(model)
-        part = model.simplified()
-        if part is None or not (question.query == "count" or part.extend):
-            part = Simplified(model, 0.0)
-        report = Report(question, part)
+        report = Report(question, part := question._part())
         if question.query == "count" and not (part.rest.pinned == FREE).any():
             yield from report.all_pinned()
         if report.rounding + report.constant_rounding > answers.ROUNDING_SHARE * question.eps:

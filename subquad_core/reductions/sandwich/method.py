@@ -99,9 +99,7 @@ class Sandwich:
             yield Forecast(least, doubt="it has yet to lay out its wide tables")
         # A sampler or a guide of the user's may be made for this very graph.
         own = self.sampler is None and self.guide is None
-        part = question.model.simplified() if own else None
-        if part is None or not (question.query == "count" or part.extend):
-            part = Simplified(question.model, 0.0)
+        part = question._part() if own else Simplified(question.model, 0.0)
         if question.query == "count":
             return (yield from self._count(question, part))
         source = yield from _finished(self._search(question, part.rest), question)

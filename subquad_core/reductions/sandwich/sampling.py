@@ -89,6 +89,16 @@ def least_for_marginals(question: Question) -> Forecast:
     return _forecast(question, steps, 0.0, "it has yet to try a chain")
 
 
+def with_error_bars(question: Question, value: Reals) -> Reals:
+    """Return some marginals and their ends, which lie at eps unless an entry is certain."""
+    model, rows = question.model, question.subject
+    sizes = np.broadcast_to(model.domains(), model.graph.n)[rows]
+    unsure = (model.pinned[rows] == FREE) & (sizes > 1)
+    spins = np.arange(value.shape[1]) < sizes[:, None]
+    error = (unsure[:, None] & spins) * question.eps * (1 - 1e-7)
+    return np.stack([value, value - error, value + error]).clip(0, 1)
+
+
 def marginals(question: Question, source: Source, extend: Extend) -> Turns[tuple[Guarantee, Reals]]:
     """Answer with the frequency of each spin among perfect samples."""
     model, rows = question.model, question.subject
@@ -100,7 +110,4 @@ def marginals(question: Question, source: Source, extend: Extend) -> Turns[tuple
     for tally, leak in _blocks(question, _tally, (source, extend, rows, size), count):
         counts += tally
         check_leak(leaks := leaks + leak, delta)
-    value = counts / (count * LANES)
-    unsure = (model.pinned[rows] == FREE) & (sizes > 1)
-    error = (unsure[:, None] & (np.arange(size) < sizes[:, None])) * question.eps * (1 - 1e-7)
-    return "probabilistic", np.stack([value, value - error, value + error]).clip(0, 1)
+    return "probabilistic", with_error_bars(question, counts / (count * LANES))
