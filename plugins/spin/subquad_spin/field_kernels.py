@@ -29,7 +29,7 @@ def _opened(equal: int, threshold: int, key: int) -> int:
 
 
 @inline
-def _root(parents: Array, vertex: int, lane: int) -> int:
+def _root(parents: Array, vertex: int, lane: np.uint64) -> int:
     # Most paths are short, so the first step is taken without a branch to mispredict.
     vertex = parents[np.uint32(vertex), lane]
     while parents[np.uint32(vertex), lane] != vertex:

@@ -80,7 +80,7 @@ class FieldPath:
 
         magnet = self._magnet
         given = magnet.ends, self._opens, magnet.shifts, self._free, magnet.colors
-        parents = np.empty((len(spins) + 1, spins.shape[1]), _index_type(len(spins)))
+        parents: Array = np.empty((len(spins) + 1, spins.shape[1]), _index_type(len(spins)))
         return walk(*given, spins, 1 - points, key, parents)
 
     def rounding(self, moves: int) -> float:

@@ -86,9 +86,9 @@ def walk_signs(
             store(gains, 0, load(gains, 0) + load(energy, 0) * step)
         _tabulate(min(points[k], points[k + 1]) * coupling, masks)
         for place in range(len(order)):
-            v = np.uint32(order[place])
-            word = _redrawn(heads, indptr[v], indptr[v + 1], words, masks, random_word(own, v))
-            words[2 * v], words[2 * v + 1] = word, ~word
+            u = np.uint32(order[place])
+            word = _redrawn(heads, indptr[u], indptr[u + 1], words, masks, random_word(own, u))
+            words[2 * u], words[2 * u + 1] = word, ~word
         _energies(bonds, words, energy)
         if forward:
             store(gains, 0, load(gains, 0) + load(energy, 0) * step)
