@@ -26,6 +26,8 @@ _LARGEST_CLIQUE = 64
 _AHEAD = 24
 _BYTE = 127
 """The vertices that are counted in a byte, before that is added to the size of a set."""
+_RUNNER = np.dtype([(name, np.int64) for name in ("surely", "maybe", "wins", "tied", "bits")])
+"""Words: the lanes where a neighbour is surely occupied, where one may be, and where it may win."""
 
 
 @inline
@@ -46,9 +48,10 @@ def _coins(key: int, p: float, lanes: int) -> int:
 def _blocked(indptr: Array, indices: Array, possible: Array, vertex: int) -> tuple[int, int]:
     """Return the lanes in which a neighbour is surely occupied, and those in which one may be."""
     surely = maybe = 0
-    for arc in range(indptr[vertex], indptr[vertex + 1]):
-        surely |= ~possible[indices[arc], 0]
-        maybe |= possible[indices[arc], 1]
+    arc, end = np.uint64(indptr[np.uint32(vertex)]), np.uint64(indptr[np.uint32(vertex + 1)])
+    while arc < end and surely != -1:
+        other, arc = np.uint32(indices[arc]), arc + np.uint64(1)
+        surely, maybe = surely | ~possible[other, 0], maybe | possible[other, 1]
     return surely, maybe
 
 
@@ -72,12 +75,15 @@ def sweep_sites(
     indptr: Array, indices: Array, pins: Array, fugacity: Array, possible: Array, key: int
 ) -> int:
     """Occupy each vertex whose coin says so and whose neighbours are empty, and empty the rest."""
-    for vertex in range(len(pins)):
-        for arc in range(indptr[vertex], min(indptr[vertex + 1], len(indices) - _AHEAD)):
-            prefetch(possible, 2 * indices[arc + _AHEAD])
+    ahead, stop = np.uint64(0), np.uint64(len(indices))
+    for vertex in range(np.uint64(len(pins))):
+        while ahead < min(np.uint64(indptr[vertex] + _AHEAD), stop):
+            prefetch(possible, 2 * indices[ahead])
+            ahead += np.uint64(1)
         if pins[vertex] == FREE:
-            wants = occupied(random_word(key, vertex), fugacity[vertex if len(fugacity) > 1 else 0])
+            odds = fugacity[vertex] if len(fugacity) > 1 else fugacity[0]
             surely, maybe = _blocked(indptr, indices, possible, vertex)
+            wants = occupied(random_word(key, vertex), odds)
             possible[vertex, 0], possible[vertex, 1] = ~wants | maybe, wants & ~surely
     return 2 * len(pins) + len(indices) // 4
 
@@ -132,38 +138,75 @@ def clique_layout(model: sq.TwoSpinModel) -> tuple[Any, ...]:
     return graph.indptr, graph.indices, starts, members[: starts[-1]].copy(), delays
 
 
+@inline
+def _weighted_race(runners: Array, size: int, delays: Array, times: Array, key: int) -> None:
+    """Find where each runner comes no later than all that are surely not blocked."""
+    race(times, size, key, 0)
+    deadline = load(times, size - 1)
+    for k in range(size - 1):
+        time = load(times, k) * delays[k]
+        store(times, k, where(runners[k].surely, math.inf, time))
+        deadline = least(deadline, where(runners[k].maybe, math.inf, time))
+    for k in range(size):
+        runners[k].wins = load(times, k) <= deadline
+
+
+@inline
+def _even_race(runners: Array, size: int, key: int) -> None:
+    """Do the same for equal weights. The times are uniform, and are drawn bit by bit.
+
+    A runner is `tied` while its bits are those of the least time among the surely unblocked.
+    """
+    for k in range(size):
+        runners[k].tied, runners[k].wins = ~runners[k].surely, 0
+    index, twice = 0, -1
+    while twice:
+        late, once, twice = -1, 0, 0
+        for k in range(size):
+            runner = runners[k]
+            runner.bits = random_word(key, index + k)
+            late &= runner.bits | ~runner.tied | runner.maybe
+        for k in range(size):
+            runner = runners[k]
+            runner.wins |= runner.tied & late & ~runner.bits
+            runner.tied &= ~(late ^ runner.bits)
+            once, twice = once | runner.tied, twice | once & runner.tied
+        index += size
+    for k in range(size):
+        runners[k].wins |= runners[k].tied
+
+
 @kernel
 def sweep_cliques(
-    indptr: Array,
-    indices: Array,
-    starts: Array,
-    members: Array,
-    delays: Array,
-    possible: Array,
+    indptr: Array, indices: Array, starts: Array, members: Array, delays: Array, possible: Array,
     key: int,
-) -> int:
+) -> int:  # fmt: skip
     """Empty each clique, and let its unblocked members race with "nobody" for the one place."""
-    times, work = np.empty((_LARGEST_CLIQUE + 1, LANES)), 0
-    blocked = np.empty((_LARGEST_CLIQUE, 2), np.int64)
+    times, runners = np.empty((_LARGEST_CLIQUE + 1, LANES)), np.empty(_LARGEST_CLIQUE + 1, _RUNNER)
+    own, work = np.empty(_LARGEST_CLIQUE), 0
     for clique in range(len(starts) - 1):
-        start, size = starts[clique], starts[clique + 1] - starts[clique]
+        start, size, even = starts[clique], starts[clique + 1] - starts[clique], True
         for k in range(size):
-            possible[members[start + k], 0], possible[members[start + k], 1] = -1, 0
-        race(times, size + 1, key, start)
-        deadline = load(times, size)
+            vertex = np.uint32(members[np.uint64(start + k)])
+            possible[vertex, 0], possible[vertex, 1] = -1, 0
+            own[k] = delays[vertex] if len(delays) > 1 else delays[0]
+            even &= own[k] == 1
         for k in range(size):
-            vertex = members[start + k]
-            blocked[k, 0], blocked[k, 1] = _blocked(indptr, indices, possible, vertex)
-            time = load(times, k) * delays[vertex if len(delays) > 1 else 0]
-            store(times, k, where(blocked[k, 0], math.inf, time))
-            deadline = least(deadline, where(blocked[k, 1], math.inf, time))
-            work += 4 + size // 2 + (indptr[vertex + 1] - indptr[vertex]) // 8
-        once, twice = load(times, size) <= deadline, 0
+            vertex = np.uint32(members[np.uint64(start + k)])
+            runners[k].surely, runners[k].maybe = _blocked(indptr, indices, possible, vertex)
+            work += (indptr[vertex + 1] - indptr[vertex]) // 8
+        runners[size].surely = runners[size].maybe = 0
+        if even:
+            _even_race(runners, size + 1, random_word(key, clique))
+        else:
+            _weighted_race(runners, size + 1, own, times, random_word(key, clique))
+        once, twice = runners[size].wins, 0
         for k in range(size):
-            may_win = possible[members[start + k], 1] = load(times, k) <= deadline
-            once, twice = once | may_win, twice | (once & may_win)
+            once, twice = once | runners[k].wins, twice | once & runners[k].wins
         for k in range(size):
-            possible[members[start + k], 0] = ~possible[members[start + k], 1] | twice
+            vertex = np.uint32(members[np.uint64(start + k)])
+            possible[vertex, 0], possible[vertex, 1] = ~runners[k].wins | twice, runners[k].wins
+        work += 3 * size + 2 if even else size * (10 + size)
     return work
 
 

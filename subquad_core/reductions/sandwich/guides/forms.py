@@ -112,12 +112,13 @@ class TreeGuide(_Guide):
 
     def _odds(self, model: TwoSpinModel, spins: Ints, walk: list[int], budget: float) -> float:
         """Return the odds of spin 1 at the end of a walk. Cycles are closed as Weitz does."""
-        from subquad_core.reductions.sandwich.guides.walks import arcs_of
+        from subquad_core.reductions.sandwich.guides.messages import arcs_of
 
-        (arcs, fields), vertex = arcs_of(model), walk[-1]
-        odds = float(fields[vertex])
-        for arc in arcs[model.graph.indptr[vertex] : model.graph.indptr[vertex + 1]].tolist():
-            head, _, _, _, zero, one, message, correlation = arc
+        (arcs, pulls, fields), vertex = arcs_of(model), walk[-1]
+        odds = float(fields[vertex % len(fields)])
+        for arc in range(model.graph.indptr[vertex], model.graph.indptr[vertex + 1]):
+            head, _, message, correlation = arcs[arc].tolist()
+            zero, one = pulls[arc % len(pulls)].tolist()
             if spins[head] != FREE:
                 odds *= one if spins[head] else zero
             elif head in walk[:-2]:

@@ -1,212 +1,168 @@
-"""The tree guide for two spins, compiled, and its belief propagation.
+"""The tree guide for two spins, compiled."""
 
-A *message* is the factor by which a neighbour multiplies a vertex's odds of spin 1.
-"""
-
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from subquad_core.arrays import FREE, Array, Ints, Reals
+from subquad_core.arrays import FREE, Array, Ints
 from subquad_core.compiled.jit import inline, kernel
 from subquad_core.compiled.lanes import load, rows, singles, store, where
-from subquad_core.compiled.machine import Pointer, as_int64s, as_reals, prefetch
-from subquad_core.models.memory import remembered
+from subquad_core.compiled.machine import prefetch
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.reductions.program import slowdown
-from subquad_core.reductions.sandwich.guides.limits import (
-    MAX_CORRELATION,
-    MAX_DEPTH,
-    SETTLED,
-    SWEEPS,
-    tree_room,
+from subquad_core.reductions.sandwich.guides.limits import MAX_DEPTH, tree_room
+from subquad_core.reductions.sandwich.guides.messages import (
+    Arcs,
+    arcs_of,
+    field_at,
+    message,
+    pulls_at,
 )
 from subquad_core.reductions.sandwich.guides.settling import Visit, settle
 
-ARC = np.dtype(
-    [(name, np.uint32) for name in ("head", "start", "end")]
-    + [(name, np.float32) for name in ("field", "zero", "one", "message", "correlation")]
+_NODE = np.dtype(
+    [(name, np.uint32) for name in ("vertex", "parent", "arc", "varied")]
+    + [("budget", np.float64), ("scalar", np.float64)]
 )
-"""All that a walk needs of an arc, in half a cache line: its head, with that vertex's arcs and
-fugacity; the messages of a head at 0, at 1 and not drawn; and the correlation of its two ends."""
-_TINY = 1e-15
-_QUEUE = 1024
+"""An open node, with the arc that the walk has left it by. Its odds are a `scalar` times, once they
+have `varied` among the lanes, its row of `odds`."""
+_DRAWN, _WALKED = 1, 2
+_QUEUE, _AHEAD = 1024, 3
+"""The most nodes of a tree that are loaded in advance, and the roots that are."""
+
+
+class _Memory(NamedTuple):
+    """One thread's. `marks` has two bits a vertex, so that those of a million stay in the cache."""
+
+    marks: Array
+    words: Array
+    odds: Array
+    stack: Array
+    queue: Array
 
 
 @inline
-def _message(odds: Any, zero: Any, one: Any) -> Any:
-    return one + (zero - one) / (odds * zero + np.float32(1))
+def _mark(marks: Array, vertex: Any) -> Any:
+    return marks[np.uint32(vertex >> 2)] >> 2 * (vertex & 3) & 3
 
 
 @inline
-def _odds(indptr: Ints, arcs: Array, field: float, vertex: int) -> float:
-    for arc in range(indptr[vertex], indptr[vertex + 1]):
-        field = min(max(field * arcs[arc].message, 1e-200), 1e200)
-    return field
-
-
-@kernel
-def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints) -> None:
-    """Settle the messages, from those in `arcs`, and then find the correlations."""
-    reverse, filled = np.empty(len(arcs), np.int32), indptr.copy()
-    for arc in range(len(arcs)):
-        edge = arcs[arc]
-        reverse[arc], edge.field = filled[edge.head], fields[edge.head]
-        edge.start, edge.end = indptr[edge.head], indptr[edge.head + 1]
-        filled[edge.head] += 1
-        if pins[edge.head] != FREE:
-            edge.message = max(edge.one if pins[edge.head] else edge.zero, _TINY)
-    active = pins == FREE
-    for turn in range(SWEEPS + 1):
-        for vertex in range(len(pins)):
-            if not (active[vertex] or turn == SWEEPS):
-                continue
-            odds, active[vertex] = _odds(indptr, arcs, fields[vertex], vertex), False
-            for arc in range(indptr[vertex], indptr[vertex + 1]):
-                edge, back = arcs[arc], arcs[reverse[arc]]
-                cavity = odds / edge.message
-                if turn == SWEEPS:
-                    # The geometric mean of the two ends' influences on each other.
-                    zero, one = edge.zero, edge.one
-                    slope = math.sqrt(abs(zero - one) / (1 / cavity + zero) / (1 + cavity * one))
-                    for one_way in edge, back:
-                        one_way.correlation *= slope
-                    continue
-                change = math.log(max(_message(cavity, edge.zero, edge.one), _TINY) / back.message)
-                if abs(change) > SETTLED:
-                    back.message *= math.exp(change * (0.7 if turn < 10 else 0.4))
-                    active[vertex], active[edge.head] = True, pins[edge.head] == FREE
-
-
-@remembered
-def arcs_of(model: TwoSpinModel) -> tuple[Array, Reals]:
-    """Return the arcs with their messages, and the fugacities, kept within single precision."""
-    graph = model.graph
-    fields = np.broadcast_to(model.fugacity, graph.n).clip(_TINY, 1 / _TINY)
-    zero, one = (1 / model.gamma).clip(_TINY, 1 / _TINY), model.beta.clip(0, 1 / _TINY)
-    message: Any = (zero + zero * one) / (1 + zero)
-    if graph.m and not (zero.ndim or one.ndim) and one < zero:
-        # On a regular graph this is the fixed point already.
-        others, field = max(2 * graph.m / graph.n - 1, 0), np.log(fields).mean()
-        for _ in range(200):
-            odds = np.exp(min(field + others * np.log(message), 300))
-            message *= ((one + (zero - one) / (1 + odds * zero)) / message) ** (1 / (1 + others))
-    arcs = np.empty(len(graph.indices), ARC)
-    arcs["head"], arcs["zero"], arcs["one"], arcs["correlation"] = graph.indices, zero, one, 1
-    arcs["message"] = np.maximum(message, _TINY)
-    _propagate(graph.indptr, arcs, fields, model.pinned)
-    np.minimum(arcs["correlation"], MAX_CORRELATION, out=arcs["correlation"])
-    return arcs, fields
+def _toggle(marks: Array, vertex: Any, mark: int) -> None:
+    marks[np.uint32(vertex >> 2)] ^= mark << 2 * (vertex & 3)
 
 
 @inline
-def _fetch(arcs: Array, marks: Array, words: Array, queue: Array, shares: Reals, root: int) -> None:
-    """Start loading a tree, level by level, from the node in the queue.
+def _fetch(arcs: Array, memory: _Memory, root: int, first: int, budget: float) -> None:
+    """Start loading a tree, level by level, and with no branch that waits for a load.
 
     On a large random graph a depth-first walk would wait for one cache miss after another.
     """
-    done, count = 0, 1
-    queue[0, 2] = root
-    queue[0, 3] = -1
+    queue, done, count = memory.queue, np.uint64(0), np.uint64(1)
+    queue[0].vertex, queue[0].parent, queue[0].arc, queue[0].budget = root, root, first, budget
     while done < count:
-        for arc in range(queue[done, 0], queue[done, 1]):
-            edge = arcs[np.uint64(arc)]
-            if marks[edge.head]:
-                prefetch(words, edge.head)
-            elif (
-                shares[done] * edge.correlation >= 1
-                and edge.head != queue[done, 3]
-                and count < _QUEUE
-            ):
-                prefetch(arcs, edge.start)
-                prefetch(arcs, edge.end - 1)
-                queue[count, 0], queue[count, 1], queue[count, 2] = edge.start, edge.end, edge.head
-                queue[count, 3], shares[count] = queue[done, 2], shares[done] * edge.correlation
-                count += 1
-        done += 1
+        node = queue[done]
+        arc, last = np.uint64(node.arc), 0
+        while not last:
+            edge, child = arcs[arc], queue[count]
+            drawn = _mark(memory.marks, edge.head) & _DRAWN
+            child.vertex, child.parent, child.arc = edge.head, node.vertex, edge.onward >> 1
+            child.budget = node.budget * edge.link
+            grows = (child.budget >= 1) & (edge.head != node.parent) & (count < _QUEUE) & ~drawn
+            prefetch(arcs, child.arc * grows)
+            prefetch(arcs, child.arc * grows + 2)
+            prefetch(memory.words, edge.head * drawn)
+            arc, last, count = arc + np.uint64(1), edge.onward & 1, count + np.uint64(grows)
+        done += np.uint64(1)
 
 
 @inline
-def _tree(
-    arcs: Array, marks: Array, words: Array, odds: Array, ints: Pointer, reals: Pointer,
-    root: int, arc: int, end: int, scalar: float, budget: float, room: int,
-) -> int:  # fmt: skip
-    """Leave the root's odds in row 1 of `odds`, and return the work.
+def _closing_spin(stack: Array, depth: int, head: Any, vertex: Any) -> int:
+    """Return the spin that Weitz gives to a vertex of the walk, when a cycle comes back to it."""
+    while stack[np.uint64(depth - 2)].vertex != head:
+        depth -= 1
+    return int(vertex > stack[np.uint64(depth - 1)].vertex)
 
-    A node's odds are a `scalar` times, once they have `varied` among the lanes, its row of `odds`.
-    An open node keeps five `ints` and two `reals` on the stacks.
-    """
-    vertex, parent, depth, varied, steps, marks[root] = root, -1, 0, 0, 0, 2
+
+@inline
+def _tree(system: Arcs, memory: _Memory, root: int, arc: int, budget: float, room: int) -> int:
+    """Leave the odds of a root with a first arc in row 1 of `odds`, and return the work."""
+    (arcs, pulls, fields), marks, odds = system, memory.marks, memory.odds
+    vertex, parent, scalar = np.int64(root), np.int64(root), field_at(fields, root)
+    depth = varied = steps = last = 0
+    _toggle(marks, root, _WALKED)
     while True:
-        if arc < end:
-            edge, arc = arcs[np.uint64(arc)], arc + 1
-            head, mark = edge.head, marks[edge.head]
-            if mark == 1:
-                pull = where(words[head], edge.one, edge.zero)
+        while not last:
+            edge = arcs[np.uint64(arc)]
+            head, mark, last = np.int64(edge.head), _mark(marks, edge.head), edge.onward & 1
+            if mark == _DRAWN:
+                zero, one = pulls_at(pulls, arc)
+                pull = where(memory.words[edge.head], one, zero)
                 store(odds, depth, load(odds, depth) * pull if varied else pull)
                 varied = 1
             elif mark:
-                # A cycle closes. The walk left that vertex for the next one on the stack.
                 if head != parent:
-                    scalar *= edge.one if vertex > ints[5 * (mark - 1)] else edge.zero
-            elif budget * edge.correlation < 1 or depth == MAX_DEPTH - 1 or steps > room:
+                    scalar *= pulls_at(pulls, arc)[_closing_spin(memory.stack, depth, head, vertex)]
+            elif budget * edge.link < 1 or depth == MAX_DEPTH - 1 or steps > 4 * room:
                 scalar *= edge.message
             else:
-                ints[5 * depth], ints[5 * depth + 1], ints[5 * depth + 2] = vertex, parent, varied
-                ints[5 * depth + 3], ints[5 * depth + 4] = arc, end
-                reals[2 * depth], reals[2 * depth + 1] = budget, scalar
-                depth, parent, vertex, arc, end = depth + 1, vertex, head, edge.start, edge.end
-                budget, scalar, varied = budget * edge.correlation, edge.field, 0
-                marks[head], steps = depth + 2, steps + 1 + ((end - arc + 1) >> 2)
-            continue
-        marks[np.uint64(vertex)], scalar = 0, min(scalar, 1e30)
+                node = memory.stack[np.uint64(depth)]
+                node.vertex, node.parent, node.arc, node.varied = vertex, parent, arc, varied
+                node.budget, node.scalar = budget, scalar
+                depth, parent, vertex, arc = depth + 1, vertex, head, (edge.onward >> 1) - 1
+                budget, scalar, varied, last = budget * edge.link, field_at(fields, head), 0, 0
+                _toggle(marks, head, _WALKED)
+                steps += 4
+            arc, steps = arc + 1, steps + 1
+        _toggle(marks, vertex, _WALKED)
+        scalar = min(scalar, 1e30)
         if not depth:
             store(odds, 1, load(odds, 0) * scalar if varied else singles(scalar))
-            return steps
+            return steps >> 2
         depth -= 1
-        vertex, parent = ints[5 * depth], ints[5 * depth + 1]
-        arc, end, budget = ints[5 * depth + 3], ints[5 * depth + 4], reals[2 * depth]
-        edge = arcs[np.uint64(arc - 1)]
+        node = memory.stack[np.uint64(depth)]
+        vertex, parent, budget = np.int64(node.vertex), np.int64(node.parent), node.budget
+        (zero, one), last = pulls_at(pulls, node.arc), arcs[node.arc].onward & 1
+        arc = node.arc + 1
         if varied:
-            pull = _message(load(odds, depth + 1) * scalar, edge.zero, edge.one)
-            store(odds, depth, load(odds, depth) * pull if ints[5 * depth + 2] else pull)
-            scalar = reals[2 * depth + 1]
+            pull = message(load(odds, depth + 1) * scalar, zero, one)
+            store(odds, depth, load(odds, depth) * pull if node.varied else pull)
+            scalar = node.scalar
         else:
-            scalar = reals[2 * depth + 1] * _message(scalar, edge.zero, edge.one)
-            varied = ints[5 * depth + 2]
+            scalar, varied = node.scalar * message(scalar, zero, one), np.int64(node.varied)
 
 
 @kernel
 def _walk(
-    indptr: Ints, arcs: Array, fields: Reals, budget: float, room: int, far: bool, marks: Array,
-    words: Array, odds: Array, stacks: Array, known: int, visit: Visit,
+    indptr: Ints, system: Arcs, budget: float, room: int, far: bool, memory: _Memory, known: int,
+    visit: Visit,
 ) -> tuple[int, int]:  # fmt: skip
-    """Visit vertices. `marks` holds 1 for those drawn, and 2 + the depth for those on the walk.
-
-    The spins of the first `known` positions are in `words` already.
-    """
-    ints, reals = as_int64s(stacks[0].ctypes.data), as_reals(stacks[1].ctypes.data)
-    queue, shares = np.empty((_QUEUE, 4), np.int64), np.empty(_QUEUE)
-    order, positions, spins, work, k, own = visit.order, visit.positions, visit.spins, 0, 0, budget
+    """Visit vertices. The spins of the first `known` positions are in the words already."""
+    order, positions, work, k, own = visit.order, visit.positions, 0, 0, budget
     while k < len(positions) and (work < visit.allowance or own < budget):
         for position in range(known, positions[k]):
-            marks[order[position]], words[order[position]] = 1, load(spins, order[position]) == 1
-        known, root = positions[k], int(order[positions[k]])
-        if far and k + 1 < len(positions):
-            ahead = order[positions[k + 1]]
-            queue[0, 0], queue[0, 1], shares[0] = indptr[ahead], indptr[ahead + 1], budget
-            _fetch(arcs, marks, words, queue, shares, ahead)
-        start, end = int(indptr[root]), int(indptr[root + 1])
-        steps = _tree(
-            arcs, marks, words, odds, ints, reals, root, start, end, fields[root], own, room
-        )
-        work += steps + 12 + (end - start) // 4
-        if steps > room:
-            own /= 2
-            continue
-        store(odds, 0, 1.0)
-        settle(odds, 2, root, k, work, visit)
+            vertex = np.uint32(order[position])
+            memory.words[vertex] = load(visit.spins, vertex) == 1
+            _toggle(memory.marks, vertex, _DRAWN)
+        known, root = positions[k], np.int64(order[positions[k]])
+        if far and k + _AHEAD < len(positions):
+            ahead = np.int64(order[positions[k + _AHEAD]])
+            prefetch(visit.spins, ahead * visit.spins.shape[1])
+            prefetch(system.arcs, indptr[ahead])
+            ahead = np.int64(order[positions[k + 1]])
+            if indptr[ahead] < indptr[ahead + 1]:
+                _fetch(system.arcs, memory, ahead, indptr[ahead], budget)
+        first, degree = np.int64(indptr[root]), np.int64(indptr[root + 1] - indptr[root])
+        if degree:
+            steps = _tree(system, memory, root, first, own, room + degree)
+            work += steps
+            if steps >= room + degree:
+                own /= 2
+                continue
+        else:
+            store(memory.odds, 1, field_at(system.fields, root))
+        work += 12
+        store(memory.odds, 0, 1.0)
+        settle(memory.odds, 2, root, k, work, visit)
         k, own = k + 1, budget
     return k, work
 
@@ -215,25 +171,14 @@ class Walker:
     """One thread's run of the guide through one set of lanes, in ascending positions."""
 
     def __init__(self, model: TwoSpinModel, budget: float) -> None:
-        marks, words = (
-            (model.pinned != FREE).astype(np.uint8),
-            -(model.pinned == 1).astype(np.int64),
-        )
-        scratch = (
-            marks,
-            words,
-            rows(MAX_DEPTH + 1, np.float32),
-            np.empty((2, 5 * MAX_DEPTH), np.int64),
-        )
-        far = slowdown(model.graph) > 1.5
-        self._given = (
-            model.graph.indptr,
-            *arcs_of(model),
-            budget,
-            tree_room(budget, 2),
-            far,
-            *scratch,
-        )
+        graph, pins = model.graph, np.flatnonzero(model.pinned != FREE)
+        marks, words = np.zeros(graph.n // 4 + 1, np.uint8), np.empty(graph.n, np.int64)
+        np.add.at(marks, pins >> 2, _DRAWN << 2 * (pins & 3))
+        words[pins] = -model.pinned[pins]
+        stack, queue = np.empty(MAX_DEPTH, _NODE), np.empty(_QUEUE + 1, _NODE)
+        memory = _Memory(marks, words, rows(MAX_DEPTH + 1, np.float32), stack, queue)
+        far = slowdown(graph) > 1.5
+        self._given = graph.indptr, arcs_of(model), budget, tree_room(budget, 2), far, memory
         self._known = 0
 
     def __call__(self, visit: Visit) -> tuple[int, int]:
