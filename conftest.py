@@ -20,6 +20,14 @@ def without_ganak():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def without_the_note_on_compiling():
+    """Keep what the tests see, in subprocesses too, the same whatever is in the kernel cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SUBQUAD_NO_COMPILE_NOTE", "1")
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real instances, which is not part of the project."""

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
+from subquad_core.compiled import stopwatch  # noqa: F401 (importing it starts it)
 from subquad_core.compiled.cache import KernelCache
+from subquad_core.compiled.pipeline import HelperCompiler, KernelCompiler, share_literals
 from subquad_core.errors import InputError
 
 if numba.config.DISABLE_JIT:
@@ -21,11 +22,11 @@ if numba.config.DISABLE_JIT:
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.RLock()
-event.register("numba:compiler_lock", compiling := event.TimingListener())
 
 
 def _jit(function: Callable[..., Any]) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    options = {"nogil": True, "error_model": "numpy", "pipeline_class": KernelCompiler}
+    dispatcher = numba.njit(**options)(function)
     if os.path.isfile(function.__code__.co_filename):
         dispatcher._cache = KernelCache(dispatcher)
     return dispatcher
@@ -50,12 +51,14 @@ def kernel(function: Function) -> Function:
 
 def _helper(function: Callable[..., Any], forceinline: bool) -> Any:
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=forceinline, **wrappers)(function)
+    options = {"error_model": "numpy", "forceinline": forceinline, "pipeline_class": HelperCompiler}
+    return numba.njit(**options, **wrappers)(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a small helper that only kernels call, and have it inlined into them."""
-    return cast(Function, _helper(function, True))
+    share_literals(helper := _helper(function, True))
+    return cast(Function, helper)
 
 
 def outline(function: Function) -> Function:

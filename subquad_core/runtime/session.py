@@ -42,6 +42,11 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _compiling() -> float:
+    """Return the seconds that this process has spent on compiling, without importing numba."""
+    return getattr(sys.modules.get("subquad_core.compiled.stopwatch"), "seconds", float)()
+
+
 def derived_key(*names: object) -> int:
     """Return the key, below 2^63, of the random streams with these names."""
     return int.from_bytes(hashlib.blake2b(repr(names).encode(), digest_size=8).digest()) >> 1
@@ -88,7 +93,7 @@ class Session:
         self.width = self.jobs if executor is None else 1000
         """The most chunks that may run at once. An executor does not say, so this is generous."""
         self.meter = Meter(progress, lambda: self.spent)
-        self._started = time.monotonic()
+        self._started, self._compiled_before = time.monotonic(), _compiling()
         self._workers = None if executor is None else workers_of(executor, self.check)
         self._threads = {size: ThreadPoolExecutor(size) for size in {1, self.jobs}}
 
@@ -105,15 +110,19 @@ class Session:
         return time.monotonic() - self._started
 
     @property
+    def charged(self) -> float:
+        """The part of that time which counts against the timeout: all but compiling."""
+        return self.seconds - (_compiling() - self._compiled_before)
+
+    @property
     def busy(self) -> float:
         """The processor time of this process, less that of compiling. Only plans read it."""
-        compiling = getattr(sys.modules.get("subquad_core.compiled.jit"), "compiling", None)
-        return time.process_time() - getattr(compiling, "duration", 0.0)
+        return time.process_time() - _compiling()
 
     @property
     def left(self) -> float | None:
         """The time until the timeout, if there is one."""
-        return None if self._timeout is None else max(self._timeout - self.seconds, 0.0)
+        return None if self._timeout is None else max(self._timeout - self.charged, 0.0)
 
     def check(self) -> None:
         """Raise `OutOfTime` once the timeout has passed."""
