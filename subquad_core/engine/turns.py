@@ -63,7 +63,7 @@ class Scheduler:
         seconds, timeout = _LAST + _LAST_STARTS * self.start, self.session._timeout
         if timeout is None:
             return seconds, None
-        deadline = max(timeout + min(_GRACE * timeout, _MOST_GRACE) - self.session.seconds, 0)
+        deadline = max(timeout + min(_GRACE * timeout, _MOST_GRACE) - self.session.charged, 0)
         return min(seconds, deadline), deadline
 
     def beyond_reach(self, runner: Runner) -> bool:
