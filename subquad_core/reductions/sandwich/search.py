@@ -34,7 +34,7 @@ _STALLED, _WARM = 0.96, 12
 """It has stalled if this share of the unknown spins outlasts the later half of so many sweeps."""
 _PATIENCE = 32
 """A stalled chain gets this many times less work, and so do all, once all have stalled."""
-_WAIT, _SECOND = 30, 4
+_WAIT, _SECOND = 64, 4
 """The first chain is usually the cheapest. The others wait for this work for each vertex and arc,
 and then get this many times less."""
 _CAP, _SPARE_SWEEPS = 16, 256
