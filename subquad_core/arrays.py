@@ -1,5 +1,6 @@
 """Array types and helpers."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,3 +14,6 @@ FREE = -1
 """The entry of an unpinned vertex in an array of pins."""
 LANES = 64
 """The number of independent runs that a chain or a guide carries at once: the bits of a word."""
+
+widened: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Makes an int64 in a kernel, where `int` keeps an int32. A helper is compiled for each type."""

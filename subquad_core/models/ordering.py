@@ -21,7 +21,8 @@ def _take(indptr: Ints, indices: Ints, candidates: Array, degree: Ints, order: I
     taken = joined = 0
     for wanted in range(indptr[candidates[0] + 1] - indptr[candidates[0]], -1, -1):
         joined = taken
-        for u in candidates:
+        for k in range(len(candidates)):
+            u = candidates[k]
             if indptr[u + 1] - indptr[u] < wanted:
                 break
             if degree[u] == wanted:

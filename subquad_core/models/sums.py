@@ -16,7 +16,8 @@ _RUN = 1024
 def _add_tables(scopes: Ints, strides: Array, logs: Reals, spins: Array, sums: Reals) -> None:
     index = np.empty(LANES, np.uint32)
     for row in range(len(scopes)):
-        index[:] = 0
+        for lane in range(LANES):
+            index[lane] = 0
         for axis in range(len(strides)):
             vertex, stride = scopes[row, axis], strides[axis]
             for lane in range(LANES):

@@ -17,14 +17,18 @@ _MAX_DEGREE = 256
 
 
 @kernel
-def _remove(indptr: Array, indices: Array, gone: Array, fugacity: Array, removed: Array) -> int:
-    """Remove vertices until none is simplicial. `gone` starts as the pinned ones."""
-    n = len(gone)
-    degree, near = np.zeros(n, np.int32), np.zeros(n, np.bool_)
-    for vertex in range(n):
+def _remove(
+    indptr: Array, indices: Array, gone: Array, fugacity: Array, removed: Array, degree: Array,
+    stack: Array, near: Array, waiting: Array,
+) -> int:  # fmt: skip
+    """Remove vertices until none is simplicial.
+
+    At first the pinned ones are `gone`, `degree` and `near` are 0, and all wait on the `stack`.
+    """
+    top, count = len(gone), 0
+    for vertex in range(top):
         for arc in range(indptr[vertex], indptr[vertex + 1]):
             degree[vertex] += not gone[indices[arc]]
-    stack, waiting, top, count = np.arange(n)[::-1].copy(), np.ones(n, np.bool_), n, 0
     while top:
         top -= 1
         vertex = stack[top]
@@ -32,17 +36,20 @@ def _remove(indptr: Array, indices: Array, gone: Array, fugacity: Array, removed
         simplicial = not gone[vertex] and degree[vertex] <= _MAX_DEGREE
         if not simplicial:
             continue
-        around = indices[indptr[vertex] : indptr[vertex + 1]]
-        for other in around:
+        around = range(indptr[vertex], indptr[vertex + 1])
+        for k in around:
+            other = indices[k]
             near[other] = not gone[other]
             simplicial &= gone[other] or degree[other] >= degree[vertex]
-        for other in around:
+        for k in around:
+            other = indices[k]
             if simplicial and degree[vertex] > 1 and near[other]:
                 shared = 0
                 for arc in range(indptr[other], indptr[other + 1]):
                     shared += near[indices[arc]]
                 simplicial = shared == degree[vertex] - 1
-        for other in around:
+        for k in around:
+            other = indices[k]
             if simplicial and near[other]:
                 fugacity[other] /= 1 + fugacity[vertex]
                 degree[other] -= 1
@@ -79,7 +86,9 @@ def remove_simplicial(model: sq.TwoSpinModel) -> sq.Simplified | None:
     """Remove all that can be, or return None if that is nothing."""
     graph, gone = model.graph, model.pinned != FREE
     fugacity, removed = np.broadcast_to(model.fugacity, graph.n).copy(), np.empty(graph.n, np.int32)
-    if not (count := _remove(graph.indptr, graph.indices, gone, fugacity, removed)):
+    degree, stack = np.zeros(graph.n, np.int32), np.arange(graph.n - 1, -1, -1, dtype=np.int32)
+    scratch = degree, stack, np.zeros(graph.n, bool), np.ones(graph.n, bool)
+    if not (count := _remove(graph.indptr, graph.indices, gone, fugacity, removed, *scratch)):
         return None
     keep, removed = ~gone | (model.pinned != FREE), removed[:count]
     rest = model.restrict(keep)

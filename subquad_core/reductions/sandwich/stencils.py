@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from subquad_core.arrays import FREE, LANES, Array, Ints
+from subquad_core.arrays import FREE, LANES, Array, Ints, widened
 from subquad_core.compiled.jit import kernel
 from subquad_core.compiled.lanes import rows
 from subquad_core.models.graph import Graph
@@ -32,10 +32,9 @@ _PATCH, _MARGIN = 1500, 6
 
 
 @kernel
-def _depths(indptr: Ints, indices: Ints, pins: Ints, like: int) -> Ints:
-    """Return the distance to the nearest vertex that is pinned, or is no translate of `like`."""
-    depths, queue, count = np.full(len(pins), FREE, np.int32), np.empty(len(pins), np.int32), 0
-    degree = indptr[like + 1] - indptr[like]
+def _depths(indptr: Ints, indices: Ints, pins: Ints, like: int, depths: Ints, queue: Ints) -> None:
+    """Fill in the distance to the nearest vertex that is pinned, or is no translate of `like`."""
+    degree, count = indptr[like + 1] - indptr[like], 0
     for v in range(len(pins)):
         plain = pins[v] == FREE and indptr[v + 1] - indptr[v] == degree
         for k in range(degree if plain else 0):
@@ -44,11 +43,11 @@ def _depths(indptr: Ints, indices: Ints, pins: Ints, like: int) -> Ints:
             depths[v], queue[count], count = 0, v, count + 1
     done = 0
     while done < count < len(pins):
-        for other in indices[indptr[queue[done]] : indptr[queue[done] + 1]]:
+        v, done = queue[done], done + 1
+        for arc in range(indptr[v], indptr[v + 1]):
+            other = indices[arc]
             if depths[other] == FREE:
-                depths[other], queue[count], count = depths[queue[done]] + 1, other, count + 1
-        done += 1
-    return depths
+                depths[other], queue[count], count = depths[v] + 1, other, count + 1
 
 
 @remembered
@@ -62,7 +61,8 @@ def depths_of(model: Model) -> Ints | None:
     # Irrational shares, so that the vertices are unlikely both to lie on a seam.
     for like in int(graph.n * (2**0.5 - 1)), int(graph.n * (3**0.5 - 1)):
         if np.array_equal(graph.neighbors(like) + 1, graph.neighbors(like + 1)):
-            depths: Ints = _depths(graph.indptr, graph.indices, model.pinned, like)
+            depths = np.full(graph.n, FREE, np.int32)
+            _depths(graph.indptr, graph.indices, model.pinned, like, depths, np.empty_like(depths))
             if 2 * np.count_nonzero(depths > _MARGIN) > graph.n:
                 return depths
     return None
@@ -147,7 +147,9 @@ def _look_up(
     """Visit vertices up to the first that the table does not serve."""
     index, spins, k, work = np.empty(LANES, np.uint16), visit.spins, 0, 0
     while k < len(visit.positions) and alike[visit.order[visit.positions[k]]]:
-        vertex, index[:] = int(visit.order[visit.positions[k]]), 0
+        vertex = widened(visit.order[visit.positions[k]])
+        for lane in range(LANES):
+            index[lane] = 0
         for bit in range(len(offsets)):
             other, value = np.uint64(vertex + offsets[bit]), np.uint16(1 << bit)
             for lane in range(LANES):

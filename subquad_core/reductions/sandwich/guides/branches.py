@@ -6,7 +6,7 @@ the other members of the factor that it is working on, and an open child's belie
 
 import numpy as np
 
-from subquad_core.arrays import Array
+from subquad_core.arrays import Array, widened
 from subquad_core.compiled.jit import inline, kernel
 from subquad_core.compiled.lanes import load, rows, singles, store, where
 from subquad_core.models.model import Model
@@ -27,7 +27,7 @@ def _absorb(factors: Factors, slot: int, stack: Array, base: int, columns: Array
         factors.strides,
         factors.entries,
     )
-    factor, size = factors.owners[slot], int(sizes[members[slot]])
+    factor, size = factors.owners[slot], widened(sizes[members[slot]])
     start, end, place = factors.starts[factor], factors.starts[factor + 1], factors.places[factor]
     law = base + size
     if factors.kinds[factor] == DIAGONAL:
@@ -45,7 +45,7 @@ def _absorb(factors: Factors, slot: int, stack: Array, base: int, columns: Array
                 all_match *= load(stack, law + strides[other])
                 law += 2
         store(stack, base + strides[slot], load(stack, base + strides[slot]) * differs)
-        return int(end - start)
+        return widened(end - start)
     joint, count = len(stack) - factors.largest, 1
     store(stack, joint, 1.0)
     columns[0] = place
@@ -90,11 +90,11 @@ def _branch(
     while k < len(visit.positions) and (work < visit.allowance or own < budget):
         position = visit.positions[k]
         # `at` counts the open vertex's slots, and `other` those of its factor, or is -1 between.
-        vertex, left, via = np.int64(visit.order[position]), own, -1
+        vertex, left, via = widened(visit.order[position]), own, -1
         depth = base = top = steps = 0
         at = other = -1
         while True:
-            size = sizes[vertex]
+            size = widened(sizes[vertex])
             if at < 0:
                 at, walked[vertex] = first[vertex], True
                 for spin in range(size):
@@ -162,7 +162,7 @@ def _branch(
                 else:
                     frames[depth, 0], frames[depth, 1], frames[depth, 2] = vertex, at, other
                     frames[depth, 3], frames[depth, 4], budgets[depth] = base, via, left
-                    left, vertex = reach * strengths[other - 1], np.int64(member)
+                    left, vertex = reach * strengths[other - 1], widened(member)
                     base, via = top, factor
                     depth, at, other = depth + 1, -1, -1
                     break
@@ -174,7 +174,7 @@ def _branch(
         if steps > room and own > 1:
             own /= 2
             continue
-        settle(stack, size, int(vertex), k, work, visit)
+        settle(stack, size, vertex, k, work, visit)
         k, own = k + 1, budget
     return k, work
 

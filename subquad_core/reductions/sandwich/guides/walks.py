@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from subquad_core.arrays import FREE, Array, Ints, Reals
+from subquad_core.arrays import FREE, Array, Ints, Reals, widened
 from subquad_core.compiled.jit import inline, kernel
 from subquad_core.compiled.lanes import load, rows, singles, store, where
 from subquad_core.compiled.machine import Pointer, as_int64s, as_reals, prefetch
@@ -47,9 +47,14 @@ def _odds(indptr: Ints, arcs: Array, field: float, vertex: int) -> float:
 
 
 @kernel
-def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints) -> None:
-    """Settle the messages, from those in `arcs`, and then find the correlations."""
-    reverse, filled = np.empty(len(arcs), np.int32), indptr.copy()
+def _propagate(
+    indptr: Ints, arcs: Array, fields: Reals, pins: Ints, reverse: Ints, filled: Ints, active: Array
+) -> None:
+    """Settle the messages, from those in `arcs`, and then find the correlations.
+
+    `reverse` is room for an index of each arc, `filled` a copy of `indptr`, and `active` the mask
+    of the free vertices.
+    """
     for arc in range(len(arcs)):
         edge = arcs[arc]
         reverse[arc], edge.field = filled[edge.head], fields[edge.head]
@@ -57,7 +62,6 @@ def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints) -> None:
         filled[edge.head] += 1
         if pins[edge.head] != FREE:
             edge.message = max(edge.one if pins[edge.head] else edge.zero, _TINY)
-    active = pins == FREE
     for turn in range(SWEEPS + 1):
         for vertex in range(len(pins)):
             if not (active[vertex] or turn == SWEEPS):
@@ -70,8 +74,8 @@ def _propagate(indptr: Ints, arcs: Array, fields: Reals, pins: Ints) -> None:
                     # The geometric mean of the two ends' influences on each other.
                     zero, one = edge.zero, edge.one
                     slope = math.sqrt(abs(zero - one) / (1 / cavity + zero) / (1 + cavity * one))
-                    for one_way in edge, back:
-                        one_way.correlation *= slope
+                    edge.correlation *= slope
+                    back.correlation *= slope
                     continue
                 change = math.log(max(_message(cavity, edge.zero, edge.one), _TINY) / back.message)
                 if abs(change) > SETTLED:
@@ -95,7 +99,8 @@ def arcs_of(model: TwoSpinModel) -> tuple[Array, Reals]:
     arcs = np.empty(len(graph.indices), ARC)
     arcs["head"], arcs["zero"], arcs["one"], arcs["correlation"] = graph.indices, zero, one, 1
     arcs["message"] = np.maximum(message, _TINY)
-    _propagate(graph.indptr, arcs, fields, model.pinned)
+    scratch = np.empty(len(arcs), np.int32), graph.indptr.copy(), model.pinned == FREE
+    _propagate(graph.indptr, arcs, fields, model.pinned, *scratch)
     np.minimum(arcs["correlation"], MAX_CORRELATION, out=arcs["correlation"])
     return arcs, fields
 
@@ -180,24 +185,23 @@ def _tree(
 @kernel
 def _walk(
     indptr: Ints, arcs: Array, fields: Reals, budget: float, room: int, far: bool, marks: Array,
-    words: Array, odds: Array, stacks: Array, known: int, visit: Visit,
+    words: Array, odds: Array, stacks: Array, queue: Array, shares: Reals, known: int, visit: Visit,
 ) -> tuple[int, int]:  # fmt: skip
     """Visit vertices. `marks` holds 1 for those drawn, and 2 + the depth for those on the walk.
 
     The spins of the first `known` positions are in `words` already.
     """
     ints, reals = as_int64s(stacks[0].ctypes.data), as_reals(stacks[1].ctypes.data)
-    queue, shares = np.empty((_QUEUE, 4), np.int64), np.empty(_QUEUE)
     order, positions, spins, work, k, own = visit.order, visit.positions, visit.spins, 0, 0, budget
     while k < len(positions) and (work < visit.allowance or own < budget):
         for position in range(known, positions[k]):
             marks[order[position]], words[order[position]] = 1, load(spins, order[position]) == 1
-        known, root = positions[k], int(order[positions[k]])
+        known, root = positions[k], widened(order[positions[k]])
         if far and k + 1 < len(positions):
             ahead = order[positions[k + 1]]
             queue[0, 0], queue[0, 1], shares[0] = indptr[ahead], indptr[ahead + 1], budget
             _fetch(arcs, marks, words, queue, shares, ahead)
-        start, end = int(indptr[root]), int(indptr[root + 1])
+        start, end = widened(indptr[root]), widened(indptr[root + 1])
         steps = _tree(
             arcs, marks, words, odds, ints, reals, root, start, end, fields[root], own, room
         )
@@ -224,6 +228,8 @@ class Walker:
             words,
             rows(MAX_DEPTH + 1, np.float32),
             np.empty((2, 5 * MAX_DEPTH), np.int64),
+            np.empty((_QUEUE, 4), np.int64),
+            np.empty(_QUEUE),
         )
         far = slowdown(model.graph) > 1.5
         self._given = (
