@@ -34,6 +34,15 @@ def _loops(loops: tuple[Ints, Reals] | None) -> tuple[Ints, Reals] | None:
     return loops and (read_only(loops[0]), read_only(loops[1]))
 
 
+def _arc_keys(u: Array, v: Array) -> Array:
+    """Return tail x 2^32 + head for each edge, and then for each edge reversed."""
+    keys = np.concatenate([u, v], dtype=np.int64, casting="unsafe")
+    keys <<= 32
+    for half, heads in (keys[: len(u)], v), (keys[len(u) :], u):
+        half |= heads.astype(np.int32, copy=False)
+    return keys
+
+
 @attrs.frozen
 class Lattice:
     """Where a generated graph's vertices lie: in an array of this shape, in row-major order."""
@@ -92,55 +101,45 @@ class Graph:
         weights differ are an error. If `mirrored`, edges are expected in both directions, so
         repeats get no note.
         """
-        import scipy.sparse
-
         u, v = np.asarray(tails), np.asarray(heads)
         check_size(n, 0)
         if len(u) and (min(u.min(), v.min()) < 0 or max(u.max(), v.max()) >= n):
             raise InputError(f"an edge names a vertex outside 0 to {n - 1}")
         labels = range(n) if labels is None else labels
-        proper = u != v
-        u, v = u[proper].astype(np.int32), v[proper].astype(np.int32)
-        values = None if weights is None else np.asarray(weights, np.float64)[proper]
-        keys = np.minimum(u, v).astype(np.int64) * n + np.maximum(u, v)
+        values = None if weights is None else np.asarray(weights, np.float64)
+        if loops := len(u) - np.count_nonzero(proper := u != v):
+            u, v, values = u[proper], v[proper], None if values is None else values[proper]
+        keys = _arc_keys(u, v)
         if values is None:
             keys.sort()
         else:
             if not np.isfinite(values).all():
                 raise InputError("an edge's weight is not a finite number")
             order = np.argsort(keys)
-            keys, values = keys[order], values[order]
+            keys, values = keys[order], values.take(order, mode="wrap")
+            del order
         first = np.ones(len(keys), bool)
-        first[1:] = keys[1:] != keys[:-1]
+        np.not_equal(keys[1:], keys[:-1], out=first[1:])
         if values is not None:
             for k in np.flatnonzero(~first[1:] & (values[1:] != values[:-1]))[:1]:
-                a, b = divmod(int(keys[k]), n)
+                a, b = divmod(int(keys[k]), 2**32)
                 raise InputError(
                     f"the edge {labels[a]!r} - {labels[b]!r} is repeated with conflicting "
                     f"weights {values[k]:g} and {values[k + 1]:g}"
                 )
-            values = values[first]
-        keys = keys[first]
-        check_size(n, len(keys))
+        if not first.all():
+            keys, values = keys[first], None if values is None else values[first]
+        check_size(n, len(keys) // 2)
         for number, note in (
-            (len(proper) - len(u), "dropped %d loop(s)"),
-            (0 if mirrored else len(u) - len(keys), "counted %d repeated edge(s) once"),
+            (loops, "dropped %d loop(s)"),
+            (0 if mirrored else len(u) - len(keys) // 2, "counted %d repeated edge(s) once"),
         ):
             if number:
                 logging.getLogger("subquad").warning(note, number)
-        u, v = (keys // max(n, 1)).astype(np.int32), (keys % max(n, 1)).astype(np.int32)
+        indptr = keys.searchsorted(np.arange(0, (n + 1) << 32, 1 << 32)).astype(np.int32)
+        indices = keys.astype(np.int32)
         del keys
-        # Sorted edges, with the downward arcs first, leave every row ascending.
-        data = np.ones(2 * len(u), bool) if values is None else np.tile(values, 2)
-        arcs = np.concatenate([v, u]), np.concatenate([u, v])
-        matrix = scipy.sparse.csr_array((data, arcs), shape=(n, n))
-        del data, arcs
-        return cls(
-            matrix.indptr.astype(np.int32, copy=False),
-            matrix.indices.astype(np.int32, copy=False),
-            labels,
-            None if values is None else matrix.data,
-        )
+        return cls(indptr, indices, labels, values)
 
     def __repr__(self) -> str:
         return f"Graph(n={self.n}, m={self.m})"

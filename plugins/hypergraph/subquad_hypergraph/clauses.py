@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 
@@ -16,6 +17,8 @@ NEGLIGIBLE_SIZE = 100
 _MAX_TABLE_SIZE = 20
 _MAX_PAIRS = 50_000_000
 """The primal graph and exact elimination both list the pairs of vertices that share a clause."""
+_FEW_PAIRS = 1000
+"""So few are listed in far less time than it takes to import scipy."""
 
 
 def primal_graph(indptr: Array, members: Array, labels: Sequence[Hashable]) -> sq.Graph:
@@ -24,9 +27,14 @@ def primal_graph(indptr: Array, members: Array, labels: Sequence[Hashable]) -> s
     If that would be too many pairs, the longest rows become paths. Methods take only their order
     of work from this graph, and the weights from the rows themselves.
     """
+    n, sizes = len(labels), np.diff(indptr).astype(np.int64)
+    if sizes @ sizes <= _FEW_PAIRS:
+        listed = (set(members[low:high].tolist()) for low, high in itertools.pairwise(indptr))
+        edges = np.array([pair for row in listed for pair in itertools.combinations(row, 2)], int)
+        tails, heads = edges.reshape(-1, 2).T
+        return sq.Graph.from_edges(n, tails, heads, labels=labels, mirrored=True)
     import scipy.sparse
 
-    n, sizes = len(labels), np.diff(indptr).astype(np.int64)
     rows = np.bincount(sizes[sizes < NEGLIGIBLE_SIZE], minlength=3)
     pairs = np.cumsum(rows * np.arange(len(rows)) ** 2)
     short = sizes < max(int(np.count_nonzero(pairs <= _MAX_PAIRS)), 3)
