@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subquad_core.arrays import Array, Reals
-from subquad_core.compiled.jit import inline, outline
+from subquad_core.exact.twofold import inline, outline
 
 _ROWS, _ENTRIES, _OFFSETS = 512, 8192, 2**20
 """The most rows and entries of a block, which keep it in the nearest caches, and the most offsets

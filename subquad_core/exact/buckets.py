@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from subquad_core.arrays import FREE, Array, Ints, Reals
-from subquad_core.compiled.jit import kernel
 from subquad_core.errors import InputError
 from subquad_core.exact.scheduling import Schedule
+from subquad_core.exact.twofold import kernel
 from subquad_core.models.rounding import allowance, careful_sum
 from subquad_core.models.tables import Tables
 
@@ -134,11 +134,12 @@ def file_tables(
         if not varies.any():
             continue
         following.append(np.empty(np.count_nonzero(varies), np.int64))
-        _chain(owners[varies], filed, first, following[-1])
+        _chain.sized(len(owners))(owners[varies], filed, first, following[-1])
         bases.append(base[varies] + end)
         peaks.append(np.empty(len(bases[-1])))
         sizes = np.where(free, tables.domains[scopes], 1)[varies].astype(np.int32, copy=False)
-        _find_peaks(np.require(flat, float, ["C", "W"]), base[varies], sizes, stride, peaks[-1])
+        find_peaks = _find_peaks.sized(3 * len(sizes) * math.prod(shape))
+        find_peaks(np.require(flat, float, ["C", "W"]), base[varies], sizes, stride, peaks[-1])
         starts.append(starts[-1][-1] + free.sum(axis=1)[varies].cumsum())
         axes.append(steps[free])
         strides.append(np.broadcast_to(stride, free.shape)[free])

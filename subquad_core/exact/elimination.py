@@ -13,9 +13,10 @@ import numpy as np
 
 from subquad_core.arrays import FREE, Array, Ints, Reals
 from subquad_core.errors import InputError, OutOfReach
-from subquad_core.exact import kernels, linear
+from subquad_core.exact import kernels
 from subquad_core.exact.buckets import Buckets, fill_buckets
 from subquad_core.exact.interaction import offsets
+from subquad_core.exact.kernels import SETUP_WORK, Messages
 from subquad_core.exact.scheduling import ENTRY_BYTES, Schedule
 from subquad_core.exact.separators import Steps
 from subquad_core.models.rounding import EXACT, FLOOR, allowance, require_exact
@@ -67,7 +68,7 @@ def _require(schedule: Schedule, chosen: Array) -> None:
         )
 
 
-def _errors(schedule: Schedule, todo: Array, messages: linear.Messages) -> Reals:
+def _errors(schedule: Schedule, todo: Array, messages: Messages) -> Reals:
     """For each component, bound the rounding of its likely configurations' log weights."""
     owner, count = schedule.component[schedule.order[todo]], len(schedule.work)
     domains = schedule.steps.domains[todo]
@@ -80,10 +81,12 @@ def _errors(schedule: Schedule, todo: Array, messages: linear.Messages) -> Reals
 
 
 def _linear_pass(
-    steps: Steps, buckets: Buckets, messages: linear.Messages, scratch: int, todo: Array,
+    steps: Steps, buckets: Buckets, messages: Messages, scratch: int, todo: Array,
     check: Callable[[], None], jobs: int,
 ) -> None:  # fmt: skip
     """Compute the messages. Threads share the rows of a large step, which changes no digit."""
+    from subquad_core.exact import linear
+
     given, done = (steps, buckets, messages, scratch, _SMALL), 0
     with ThreadPoolExecutor(max(jobs - 1, 1)) as pool:
         while done < len(todo):
@@ -115,19 +118,23 @@ def _forward(
     """Return ln Z, a bound on its rounding, each component's share of that, and the state."""
     todo = np.flatnonzero(chosen[schedule.component[schedule.order]])
     room = int((steps.slots + steps.rows)[todo].max(initial=0))
-    fast = schedule.work[chosen].sum() >= _WORTH_LINEAR + _WORTH_EACH * len(todo)
-    extra = linear.SCRATCH if fast else 0
+    work, extra = schedule.work[chosen].sum(), 0
+    if fast := work >= _WORTH_LINEAR + _WORTH_EACH * len(todo):
+        from subquad_core.exact import linear
+
+        extra = linear.SCRATCH
     buckets, log_z, rounding = fill_buckets(tables, pins, schedule, chosen, room + extra, check)
     count = len(schedule.order)
     peaks, spans, scales, depths = np.zeros((4, count))
     roundings, products = np.zeros(count, np.int8), np.zeros(count, np.int64)
-    messages = linear.Messages(peaks, spans, scales, depths, roundings, products)
+    messages = Messages(peaks, spans, scales, depths, roundings, products)
     state = steps, buckets, peaks, np.empty(steps.domains.max(initial=0))
     if log_z > -math.inf:
         if fast:
             _linear_pass(steps, buckets, messages, room, todo, check, jobs)
         else:
-            _run(functools.partial(kernels.forward, *state, depths, roundings), todo, check)
+            forward = kernels.forward.sized(work + SETUP_WORK * len(todo))
+            _run(functools.partial(forward, *state, depths, roundings), todo, check)
         log_z += float(peaks.sum())
     if not log_z < math.inf:
         raise InputError("a log weight is infinite or not a number")
@@ -205,7 +212,8 @@ def marginals(
     laws[steps.slots[steps.rows == 1]] = 1
     result = np.zeros((len(pins), tables.domains.max(initial=0)))
     todo = np.arange(len(schedule.order) - 1, -1, -1)
-    _run(functools.partial(kernels.backward, *state, schedule.order, laws, result), todo, check)
+    backward = kernels.backward.sized(schedule.work.sum() + SETUP_WORK * len(todo))
+    _run(functools.partial(backward, *state, schedule.order, laws, result), todo, check)
     fixed = np.flatnonzero((pins != FREE) | (tables.domains == 1))
     result[fixed, np.maximum(pins[fixed], 0)] = 1
     result /= result.sum(axis=1, keepdims=True)
@@ -225,5 +233,6 @@ def sample(
     state = _keep_messages(tables, pins, schedule, 1, check, jobs)
     samples = np.tile(np.maximum(pins, 0).astype(np.int32), (size, 1))
     todo = np.arange(len(schedule.order) - 1, -1, -1)
-    _run(functools.partial(kernels.draw, *state, schedule.order, rng, samples), todo, check)
+    draw = kernels.draw.sized((SETUP_WORK + 20 * size) * len(todo))
+    _run(functools.partial(draw, *state, schedule.order, rng, samples), todo, check)
     return samples

@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 from subquad_core.arrays import Array, Ints
-from subquad_core.compiled.jit import kernel
-from subquad_core.compiled.machine import prefetch
+from subquad_core.exact.twofold import kernel, prefetch
 from subquad_core.models.tables import Tables
 
 _AHEAD = 12  # How many rows or vertices lie between a prefetch and its use.
@@ -77,12 +76,10 @@ def _breadth_first(
 
 @kernel
 def _induce(
-    indptr: Array, indices: Ints, vertices: Ints, rank: Ints, new_indptr: Array, new_indices: Ints
-) -> None:
+    indptr: Array, indices: Ints, vertices: Ints, rank: Ints, seen_from: Ints, new_indptr: Array,
+    new_indices: Ints,
+) -> None:  # fmt: skip
     """Copy the arcs among ``vertices``, renumbered by ``rank``, each once."""
-    seen_from = np.empty(len(vertices), np.int32)
-    for v in range(len(vertices)):
-        seen_from[v] = -1
     arcs = 0
     for v in range(len(vertices)):
         for arc in range(indptr[vertices[v]], indptr[vertices[v] + 1]):
@@ -128,13 +125,19 @@ class Interaction:
         """Build the graph of some tables. Vertices outside the mask ``keep`` get no arcs."""
         indptr, load = np.zeros(len(keep) + 1, np.int64), np.zeros(len(keep), np.int32)
         groups = [np.require(scopes, np.int32, ["C", "W"]) for scopes, _ in tables.groups]
+        link = _link.sized(2 * sum(scopes.size * scopes.shape[1] for scopes in groups))
         for scopes in groups:
-            _link(scopes, keep, indptr, np.empty(0, np.int32), load, True)
+            link(scopes, keep, indptr, np.empty(0, np.int32), load, True)
         np.cumsum(indptr, out=indptr)
         indices = np.empty(indptr[-1], np.int32)
         for scopes in groups:
-            _link(scopes, keep, indptr, indices, load, False)
+            link(scopes, keep, indptr, indices, load, False)
         return cls(indptr, indices, np.asarray(tables.domains, np.int32), load)
+
+    @property
+    def size(self) -> int:
+        """The number of vertices and arcs."""
+        return len(self.domains) + len(self.indices)
 
     def breadth_first(self, roots: Ints, reach: int) -> tuple[Ints, Ints, Array]:
         """Search the parts that hold the roots, which have ``reach`` vertices in all.
@@ -143,7 +146,8 @@ class Interaction:
         """
         order, part = np.empty(reach, np.int32), np.full(len(self.domains), -1, np.int32)
         starts = np.zeros(len(roots) + 1, np.int32)
-        count = _breadth_first(self.indptr, self.indices, roots, part, order, starts)
+        search = _breadth_first.sized(3 * self.size)
+        count = search(self.indptr, self.indices, roots, part, order, starts)
         return order, part, np.diff(starts[: count + 1]).astype(np.int64)
 
     def induced(self, vertices: Ints) -> Interaction:
@@ -152,7 +156,9 @@ class Interaction:
         rank[vertices] = np.arange(len(vertices), dtype=np.int32)
         indptr = np.zeros(len(vertices) + 1, np.int64)
         indices = np.empty((self.indptr[1:][vertices] - self.indptr[vertices]).sum(), np.int32)
-        _induce(self.indptr, self.indices, vertices, rank, indptr, indices)
+        seen_from = np.full(len(vertices), -1, np.int32)
+        induce = _induce.sized(len(vertices) + len(indices))
+        induce(self.indptr, self.indices, vertices, rank, seen_from, indptr, indices)
         return Interaction(
             indptr, indices[: indptr[-1]], self.domains[vertices], self.load[vertices]
         )

@@ -14,16 +14,39 @@ Each kernel runs the steps ``todo`` from ``cursor`` (an index into ``todo``, and
 has spent ``budget`` units of work, and leaves the cursor where the next call is to resume.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from subquad_core.arrays import Array, Ints, Reals
-from subquad_core.compiled.jit import inline, kernel
 from subquad_core.exact.blocks import advance, seek
 from subquad_core.exact.buckets import Buckets
 from subquad_core.exact.separators import Steps
+from subquad_core.exact.twofold import inline, kernel
 
 SETUP_WORK = 50  # What starting a step costs, in units of work.
 _PLAIN_SUM = 16  # Longer sums are compensated, so that their error does not grow.
+
+
+class Messages(NamedTuple):
+    """What is known of each step's message.
+
+    Attributes
+    ----------
+    peaks, spans, scales
+        The log of its largest weight, its span, and its scale, or 0 if it is held as logs.
+    depths, roundings, products
+        How far below 0 the top of a row lies at most, how many times a log weight is rounded, and
+        how many times a plain one is.
+    """
+
+    peaks: Reals
+    spans: Reals
+    scales: Reals
+    depths: Reals
+    roundings: Array
+    products: Array
 
 
 @inline
@@ -106,7 +129,7 @@ def _weigh(
     total = 0.0
     for spin in range(domain):
         gap = weights[spin] - top
-        weights[spin] = 0.0 if weights[spin] == -np.inf else 1.0 if gap == 0 else np.exp(gap)
+        weights[spin] = 0.0 if weights[spin] == -np.inf else 1.0 if gap == 0 else math.exp(gap)
         total += weights[spin]
     return top, total
 
@@ -129,7 +152,7 @@ def sum_logs(
     peak, least, depth = -np.inf, np.inf, 0.0
     for index in range(start, end):
         top, total = _weigh(logs, at, strides, shifts, sizes[0], weights)
-        logs[index] = message = top + np.log(total)
+        logs[index] = message = top + math.log(total) if total else -np.inf
         if depth < -top < np.inf:
             depth = -top
         if message > peak or message != message:

@@ -16,33 +16,13 @@ from subquad_core.compiled.jit import inline, kernel, outline
 from subquad_core.exact import blocks
 from subquad_core.exact.blocks import MIXED, unsigned
 from subquad_core.exact.buckets import Buckets
-from subquad_core.exact.kernels import SETUP_WORK, inputs, measure, roundings_of, sum_logs
+from subquad_core.exact.kernels import SETUP_WORK, Messages, inputs, measure, roundings_of, sum_logs
 from subquad_core.exact.separators import Steps
 
 SCRATCH = 2**20
 """The entries of room for one step's tables as plain weights. Larger tables stay in logs."""
 _SPAN = 680.0
 """A float keeps all its digits down to e^-708."""
-
-
-class Messages(NamedTuple):
-    """What is known of each step's message.
-
-    Attributes
-    ----------
-    peaks, spans, scales
-        The log of its largest weight, its span, and its scale, or 0 if it is held as logs.
-    depths, roundings, products
-        How far below 0 the top of a row lies at most, how many times a log weight is rounded, and
-        how many times a plain one is.
-    """
-
-    peaks: Reals
-    spans: Reals
-    scales: Reals
-    depths: Reals
-    roundings: Array
-    products: Array
 
 
 class Step(NamedTuple):

@@ -10,11 +10,13 @@ Several heuristics are tried, and the order of least work is kept:
 After the sweep, a heuristic runs on a component only if its price is small beside the work that
 it might save. Each runs on all such components at once.
 
-A subgraph is never wider than its graph. So a large component is first probed on breadth-first
-balls of growing size, and dropped when no heuristic comes near the limits on one of them. A large
-torus then costs little more than finding its components. Infinite work means that no order was
-found, not that none exists.
+A large component is dropped at once if `width` proves it too wide, so a large torus costs little
+more than finding its components. Otherwise, since a subgraph is never wider than its graph, it is
+probed on breadth-first balls of growing size, and dropped when no heuristic comes near the limits
+on one of them. Infinite work means that no order was found, not that none exists.
 """
+
+import math
 
 import attrs
 import numpy as np
@@ -24,6 +26,7 @@ from subquad_core.errors import InputError
 from subquad_core.exact.greedy import greedy_order
 from subquad_core.exact.interaction import Interaction, offsets, runs
 from subquad_core.exact.separators import MAX_WIDTH, Steps, trace
+from subquad_core.exact.width import is_wide
 from subquad_core.models.tables import Tables
 
 ENTRY_BYTES = 8
@@ -32,6 +35,7 @@ MEMORY = 2**31
 
 _FIRST_BALL = 1024
 _BALL_GROWTH = 4
+_MOST_PROOFS = 16  # A proof of width is tried on a part with at least one in so many vertices.
 _NEAR = 16  # An order that misses the limits by this factor at most is worth more attempts.
 _SMALL_WORK = 50_000  # Not worth improving, which also spares small models compiling `greedy`.
 
@@ -182,6 +186,12 @@ def schedule(
         component = _components(tables, free)[2]
 
     hopeful = 2 * sizes <= max_work / speed
+    for part in np.flatnonzero(hopeful & (sizes >= max(_FIRST_BALL, len(names) / _MOST_PROOFS))):
+        members = names[parts[part] : parts[part + 1]]
+        # A step of this width has too many rows, or takes too much work.
+        spins = int(graph.domains[members].min())
+        width = int(math.log(max(min(max_entries, max_work / spins), 1), spins) + 1e-9) + 1
+        hopeful[part] = not is_wide(graph, members, width)
     ball = _FIRST_BALL
     while len(large := np.flatnonzero(hopeful & (sizes >= _BALL_GROWTH * ball))):
         balls = np.full(len(large), ball)

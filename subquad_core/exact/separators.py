@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from subquad_core.arrays import Array, Ints, Reals
-from subquad_core.compiled.jit import kernel
 from subquad_core.exact.interaction import Interaction
+from subquad_core.exact.twofold import kernel
 
 MAX_WIDTH = 48
 """No separator is longer: with two spins a vertex, its message would fill two petabytes."""
@@ -141,7 +141,7 @@ def trace(
     room = 2 * len(graph.indices) + MAX_WIDTH + 1
     while True:
         steps = Steps(graph.domains, starts, np.empty(room, np.int32), rows, slots, child, sibling)
-        if _trace(
+        if _trace.sized(10 * graph.size)(
             graph.indptr,
             graph.indices,
             graph.load,

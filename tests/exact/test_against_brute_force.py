@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from subquad_core.arrays import FREE
 from subquad_core.errors import InputError
-from subquad_core.exact import elimination, scheduling
+from subquad_core.exact import elimination, scheduling, twofold
 from subquad_core.models.tables import Tables
 
 
@@ -105,6 +105,25 @@ def test_in_linear_space_wherever_the_range_allows(instance, small, shared):
         for name, limit in limits.items():
             patch.setattr(elimination, name, limit)
         compare(*instance)
+
+
+@settings(max_examples=100)
+@given(instances(), st.sampled_from(["sweep", "degree", "fill"]))
+def test_python_gives_the_same_bits_as_the_compiled_kernels(instance, heuristic):
+    def answers(tiny):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(twofold, "TINY", tiny)
+            patch.setattr(scheduling, "_OPENING", [(heuristic, 0)])
+            found = scheduling.schedule(*instance, max_work=1e9)
+            given = *instance, found
+            count = elimination.log_partition(*given, found.work < math.inf, carry_on)
+            if count[0] == -math.inf:
+                return found.order.tolist(), count
+            drawn = elimination.sample(*given, 5, np.random.default_rng(0), carry_on)
+            laws = elimination.marginals(*given, carry_on)
+            return found.order.tolist(), count, drawn.tolist(), laws.tolist()
+
+    assert answers(math.inf) == answers(-1)
 
 
 @settings(max_examples=100)

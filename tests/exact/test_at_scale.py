@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from subquad_core.arrays import FREE
 from subquad_core.errors import InputError, OutOfReach
-from subquad_core.exact import elimination, scheduling
+from subquad_core.exact import elimination, greedy, scheduling
 from subquad_core.exact.greedy import greedy_order
 from subquad_core.exact.interaction import Interaction
 from subquad_core.models.tables import Tables
@@ -157,6 +157,15 @@ def test_each_greedy_step_has_the_least_score(seed, by_fill):
         assert score(v) == min(map(score, graph))
         graph.add_edges_from(list(itertools.combinations(graph[v], 2)))
         graph.remove_node(v)
+
+
+def test_a_greedy_order_does_not_depend_on_the_room_that_it_starts_with(monkeypatch):
+    graph = Interaction.of(pairwise(*lattice(15, 15, wrap=True)), np.ones(225, bool))
+    orders = []
+    for room in 0, 100:
+        monkeypatch.setattr(greedy, "_FIRST_ROOM", room)
+        orders += [greedy_order(graph, np.array([0, 225]), np.array([1e30]), by_fill=True, seed=0)]
+    assert np.array_equal(*orders)
 
 
 def test_a_hopeless_component_takes_little_memory_and_spares_the_others():
