@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from subquad_core.arrays import Array
 from subquad_core.errors import OutOfTime
+from subquad_core.runtime.parcels import Packer, Parcel
 from subquad_core.runtime.sources import Sources, differences_here, refusal
 
 T = TypeVar("T")
@@ -24,11 +25,13 @@ class WorkersLost(OutOfTime):
     """The workers are gone. Like a timeout, this ends the call and not only one method."""
 
 
-def _checked(sources: Sources, task: Callable[[Any, Array], T], workload: Any, chunk: Array) -> T:
+def _checked(
+    sources: Sources, task: Callable[[Any, Array], T], chunk: Array, workload: Any, *parts: Parcel
+) -> T:
     """Run a task, unless this worker has other source. It may have joined at any time."""
     if differences := differences_here(sources):
         raise refusal(f"with process id {os.getpid()} on {socket.gethostname()}", differences)
-    return task(workload, chunk)
+    return task(workload.open(parts) if isinstance(workload, Parcel) else workload, chunk)
 
 
 class Workers:
@@ -45,10 +48,10 @@ class Workers:
             return self._executor.submit(task, workload, chunk)
         if self._sources is None or self._workload is not workload:
             self._workload, self._sources = workload, Sources.of(workload, task)
-        return self._executor.submit(_checked, self._sources, task, self._handle(), chunk)
+        return self._executor.submit(_checked, self._sources, task, chunk, *self._handles())
 
-    def _handle(self) -> Any:
-        return self._workload
+    def _handles(self) -> list[Any]:
+        return [self._workload]
 
     def recover(self, error: BaseException, chunk: Array) -> None:
         """Return if the tasks from this chunk on should be sent again, or else raise."""
@@ -59,22 +62,24 @@ class Workers:
 
 
 class Cluster(Workers):
-    """A dask cluster. It is sent a workload once, and again if every copy is lost."""
+    """A dask cluster. It is sent each workload and model once, and again if every copy is lost."""
 
     def __init__(self, executor: Executor, client: Any, check: Callable[[], None]) -> None:
         super().__init__(executor)
         self._client, self._check = client, check
         self._sent: tuple[object, Any] | None = None
+        self._packer, self._parts = Packer(), list[Any]()
         self._stuck: Array | None = None
         self._losses = 0
 
-    def _handle(self) -> Any:
+    def _handles(self) -> list[Any]:
         if self._sent is None or self._sent[0] is not self._workload:
             self._await_worker()
             self._compare()
-            copies = self._client.scatter([self._workload], broadcast=True, hash=False)
-            self._sent = self._workload, copies[0]
-        return self._sent[1]
+            parcels = [self._packer.pack(self._workload), *self._packer.parts[len(self._parts) :]]
+            own, *parts = self._client.scatter(parcels, broadcast=True, hash=False)
+            self._sent, self._parts = (self._workload, own), self._parts + parts
+        return [self._sent[1], *self._parts]
 
     def _require_scheduler(self) -> None:
         if self._client.status != "running":
@@ -110,7 +115,7 @@ class Cluster(Workers):
         if not isinstance(error, CancelledError | KilledWorker | CommClosedError):
             raise error
         self._losses = self._losses + 1 if chunk is self._stuck else 1
-        self._sent, self._stuck = None, chunk
+        self._sent, self._parts, self._stuck = None, [], chunk
         if self._losses > _MOST_LOSSES or isinstance(error, KilledWorker):
             reason = "its workers keep dying, perhaps for lack of memory"
             raise WorkersLost(f"the dask cluster cannot finish: {reason}") from None

@@ -6,6 +6,7 @@ import signal
 import socket
 
 import attrs
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -53,6 +54,25 @@ def test_the_graph_is_sent_once_and_a_lost_worker_changes_nothing(client, monkey
     remote = sq.count(model, method="aggregate", rng=4, executor=executor, progress=progress)
     assert not victims and len(sent) == 1
     assert attrs.evolve(remote, seconds=0) == attrs.evolve(local, seconds=0)
+
+
+@pytest.mark.parametrize("anneals", [False, True])
+def test_the_sandwich_sends_its_model_once(client, anneals, request, monkeypatch):
+    model = sq.model("hardcore", "torus:8x8", fugacity=np.linspace(0.8, 1, 64))
+    options = {"method": "sandwich", "rng": 4, "eps": 0.1 if anneals else 0.005}
+    legs = request.getfixturevalue("annealed") if anneals else []
+    local, rounds, scatter = sq.count(model, **options), [], client.scatter
+
+    def watched(parcels, **options):
+        rounds.append(b"".join(parcel.pickled for parcel in parcels))
+        return scatter(parcels, **options)
+
+    monkeypatch.setattr(client, "scatter", watched)
+    remote = sq.count(model, executor=client.get_executor(pure=False), **options)
+    assert attrs.evolve(remote, seconds=0) == attrs.evolve(local, seconds=0)
+    assert len(rounds) > 1 and anneals == any(leg.path for leg in legs)
+    for array in model.graph.indices, model.fugacity:
+        assert [array.tobytes() in sent for sent in rounds] == [True] + [False] * len(rounds[1:])
 
 
 def test_an_absent_scheduler_is_bad_input(command, monkeypatch):
