@@ -6,6 +6,7 @@ import numpy as np
 
 from subquad_core.arrays import LANES, Array, Ints, Reals
 from subquad_core.compiled.jit import kernel
+from subquad_core.compiled.lanes import load, store, where
 from subquad_core.models.tables import Tables
 
 _RUN = 1024
@@ -27,6 +28,32 @@ def _add_tables(scopes: Ints, strides: Array, logs: Reals, spins: Array, sums: R
             sums[run, lane] += logs[table, index[lane]]
 
 
+@kernel
+def _add_bits(scopes: Ints, logs: Reals, words: Array, sums: Reals) -> None:
+    """Do the same for two spins, with a word for each vertex. Most entries are 0, or in no lane."""
+    arity = scopes.shape[1]
+    for row in range(len(scopes)):
+        table, run = np.uint64(row if len(logs) > 1 else 0), row // _RUN
+        for entry in range(logs.shape[1]):
+            lanes = -np.int64(logs[table, entry] != 0)
+            for axis in range(arity if lanes else 0):
+                lanes &= words[np.uint32(scopes[row, axis])] ^ (entry >> (arity - 1 - axis) & 1) - 1
+            if lanes:
+                store(sums, run, load(sums, run) + where(lanes, logs[table, entry], 0.0))
+
+
+def as_words(spins: Array) -> Array:
+    """Return lanes of two spins as a word for each vertex. They may be that already."""
+    return spins if spins.ndim == 1 else np.packbits(spins, bitorder="little").view(np.int64)
+
+
+def as_rows(spins: Array) -> Array:
+    """Return lanes as a row for each vertex. They may be that already."""
+    if spins.ndim == 2:
+        return spins
+    return np.unpackbits(spins.view(np.uint8), bitorder="little").view(np.int8).reshape(-1, LANES)
+
+
 def exact_sums(terms: Reals) -> Reals:
     """Add up each column with one rounding."""
     return np.array([math.fsum(column) for column in terms.T.tolist()])
@@ -35,8 +62,13 @@ def exact_sums(terms: Reals) -> Reals:
 def table_sums(tables: Tables, spins: Array) -> Reals:
     """Return each lane's sum. The tables must be checked, and each spin within its domain."""
     runs = [np.full((1, LANES), tables.log_constant)]
+    bits = all(logs.shape[1:] in ((2,), (2, 2)) for _, logs in tables.groups)
+    words = as_words(spins) if bits else None
     for scopes, logs in tables.groups:
+        runs.append(sums := np.zeros((len(scopes) // _RUN + 1, LANES)))
+        if words is not None:
+            _add_bits(scopes, logs.reshape(len(logs), -1), words, sums)
+            continue
         strides = np.array([math.prod(logs.shape[k:]) for k in range(2, logs.ndim + 1)], np.int32)
-        runs.append(np.zeros((len(scopes) // _RUN + 1, LANES)))
-        _add_tables(scopes, strides, logs.reshape(len(logs), -1), spins, runs[-1])
+        _add_tables(scopes, strides, logs.reshape(len(logs), -1), as_rows(spins), sums)
     return exact_sums(np.concatenate(runs))

@@ -9,6 +9,7 @@ import numpy as np
 from subquad_core.arrays import LANES, Array, Reals
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Draws, Forecast, Turns
+from subquad_core.models.sums import as_rows
 from subquad_core.reductions.anneal.pools import half_width
 from subquad_core.reductions.anneal.settling import LONGER, Annealer
 from subquad_core.reductions.sandwich.blocks import run_blocks
@@ -67,6 +68,7 @@ def _lanes(shared: tuple[Any, ...], number: int, key: int, tick: Tick) -> tuple[
     parts, spins = leg.guided(key, tick)
     if (log_w := parts.sum(axis=0) - estimate).max() > _OUTLIER:
         raise OutOfReach("a lane is far heavier than all before it, so a phase has been missed")
+    spins = as_rows(spins)
     return np.exp(log_w), extend(spins, derived_key(key, "extend")) if extend else spins
 
 

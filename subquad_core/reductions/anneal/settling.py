@@ -10,6 +10,7 @@ import numpy as np
 from subquad_core.arrays import LANES, Array, Reals
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Forecast, Turns
+from subquad_core.models.sums import as_rows
 from subquad_core.reductions.anneal.phases import check_guide, check_way_back, moves_for_hysteresis
 from subquad_core.reductions.anneal.pools import Pool
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds
@@ -49,7 +50,7 @@ def _block(shared: tuple[Leg, Leg, int], number: int, key: int, tick: Tick) -> A
     """Return the ln W of a block, and the spins of the very first. The long blocks come first."""
     short, long, count = shared
     log_w, spins = (long if number < count else short).guided(key, tick)
-    return log_w, None if number else spins
+    return log_w, None if number else as_rows(spins)
 
 
 def _heaviest(shared: tuple[Any, ...], number: int, key: int, tick: Tick) -> float:

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from subquad_core.arrays import Array, Reals
+from subquad_core.arrays import LANES, Array, Reals
 from subquad_core.models.model import Model
 from subquad_core.protocols import AnnealingPath
 from subquad_core.reductions.sandwich.bracket import ROUNDING
@@ -39,17 +39,20 @@ class Leg:
         return self.path.rounding(len(self.points) - 1) + ROUNDING * weight_size(self.start)
 
     def guided(self, key: int, tick: Tick) -> tuple[Reals, Array]:
-        """Draw from the guide and walk to the end. Return ln W, and the spins there."""
-        spins = pinned_lanes(self.model)
+        """Draw from the guide and walk to the end. Return ln W, and the spins there.
+
+        Without a path, two spins may come as a word for each vertex.
+        """
+        spins = self.scorer.blank() if self.path is None else pinned_lanes(self.model)
         ratios = log_ratios(self.start, self.scorer, spins, key, tick)
-        gains = np.zeros(spins.shape[1])
+        gains = np.zeros(LANES)
         if self.path is not None:
             gains = walk(self.model, self.path, spins, self.points, key, tick)
         return np.stack([ratios, gains]), spins
 
     def perfect(self, spins: Array, key: int, tick: Tick) -> Reals:
         """Walk some perfect samples back to the start, and return their ln W."""
-        gains = np.zeros(spins.shape[1])
+        gains = np.zeros(LANES)
         if self.path is not None:
             check_possible(log_weights(self.model, spins))
             spins = spins.copy()

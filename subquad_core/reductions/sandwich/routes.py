@@ -18,7 +18,6 @@ from subquad_core.reductions.sandwich.betting import pooled
 from subquad_core.reductions.sandwich.costs import Choice, Demand, Route
 from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.paths.choice import path_of, start_of
-from subquad_core.reductions.sandwich.scoring import pinned_lanes
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.survey import Survey, possible, spread
 from subquad_core.reductions.sandwich.tuning import WORTHWHILE, Rung, Tuner, setup_steps
@@ -195,7 +194,7 @@ class Routes:
         """Compare a guide's own lanes with the scouts, which shows the phases that it misses."""
         assert self.survey is not None
         key = derived_key(self._key, "try", route.level, rung.steps, route.spent)
-        guided = log_ratios(route.model, rung.scorer, pinned_lanes(route.model), key, tick)
+        guided = log_ratios(route.model, rung.scorer, rung.scorer.blank(), key, tick)
         scouts = possible(route.model, self.survey.scouts[route.level])
         scored = (
             None if scouts is None else log_ratios(route.model, rung.scorer, scouts, None, tick)

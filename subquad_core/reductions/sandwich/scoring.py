@@ -10,7 +10,7 @@ from subquad_core.arrays import FREE, LANES, Array, Reals
 from subquad_core.compiled.lanes import rows
 from subquad_core.errors import SamplerError
 from subquad_core.models.model import Model
-from subquad_core.models.sums import exact_sums
+from subquad_core.models.sums import as_rows, as_words, exact_sums
 from subquad_core.protocols import Guide
 from subquad_core.reductions.sandwich.factors import MAX_SPINS
 from subquad_core.reductions.sandwich.guides.settling import GROUP, Visit
@@ -27,6 +27,9 @@ class Scorer(Protocol):
     @property
     def compiled(self) -> bool:
         """Whether it releases the GIL."""
+
+    def blank(self) -> Array:
+        """Return lanes that hold only the pins, in as little memory as it can work on."""
 
     def run(self, spins: Array, key: int | None, tick: Tick) -> Reals:
         """Return ln q of each lane. With a key, first draw the free spins."""
@@ -66,6 +69,9 @@ class PythonScorer:
     guide: Guide
     compiled = False
 
+    def blank(self) -> Array:
+        return pinned_lanes(self.model)
+
     def run(self, spins: Array, key: int | None, tick: Tick) -> Reals:
         model, rng = self.model, np.random.default_rng(key)
         order, sizes = (
@@ -96,12 +102,26 @@ class CompiledScorer:
     guide: Any
     compiled = True
 
+    def blank(self) -> Array:
+        if self.guide._on_words(self.model):
+            return -(self.model.pinned == 1).astype(np.int64)
+        return pinned_lanes(self.model)
+
+    def _in_form(self, spins: Array) -> Array:
+        return as_words(spins) if self.guide._on_words(self.model) else as_rows(spins)
+
     def _visit(
         self, positions: Array, spins: Array, key: int | None, laws: Array, works: Reals, tick: Tick
     ) -> Reals:
         order, kernel = self.guide.order(self.model), self.guide._kernel(self.model)
-        ranks, sums, start = np.full(len(spins), -1, np.int32), [np.zeros(LANES)], 0
-        ranks[order] = np.arange(len(order))
+        # The kernels on words keep their own marks.
+        ranks, sums, start = (
+            np.full(len(spins) * (spins.ndim - 1), -1, np.int32),
+            [np.zeros(LANES)],
+            0,
+        )
+        if len(ranks):
+            ranks[order] = np.arange(len(order))
         chances = np.ones((_CHUNK // GROUP + 1, LANES))
         size = len(laws) // max(len(positions), 1)
         while start < len(positions):
@@ -118,14 +138,15 @@ class CompiledScorer:
         return exact_sums(np.array(sums))
 
     def run(self, spins: Array, key: int | None, tick: Tick) -> Reals:
-        positions = np.arange(len(self.guide.order(self.model)))
-        return self._visit(
-            positions, spins, key, np.zeros((0, LANES), np.float32), np.zeros(0), tick
-        )
+        positions, own = np.arange(len(self.guide.order(self.model))), self._in_form(spins)
+        logs = self._visit(positions, own, key, np.zeros((0, LANES), np.float32), np.zeros(0), tick)
+        if key is not None and own is not spins:
+            spins[:] = as_rows(own) if spins.ndim == 2 else as_words(own)
+        return logs
 
     def laws(self, spins: Array, positions: Array, tick: Tick) -> tuple[Array, Reals]:
         """Return the guesses at some ascending positions, by spin and lane, and their work."""
         laws = np.zeros((len(positions), np.max(self.model.domains()), LANES), np.float32)
         works = np.zeros(len(positions))
-        self._visit(positions, spins, None, laws.reshape(-1, LANES), works, tick)
+        self._visit(positions, self._in_form(spins), None, laws.reshape(-1, LANES), works, tick)
         return laws, works

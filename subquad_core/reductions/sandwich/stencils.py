@@ -13,13 +13,13 @@ import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array, Ints, widened
 from subquad_core.compiled.jit import kernel
-from subquad_core.compiled.lanes import rows
+from subquad_core.compiled.lanes import load, rows, store, where
 from subquad_core.models.graph import Graph
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.reductions.sandwich.guides.forms import TreeGuide
-from subquad_core.reductions.sandwich.guides.settling import Visit, settle
+from subquad_core.reductions.sandwich.guides.settling import Visit, settle_odds
 from subquad_core.reductions.sandwich.scoring import CompiledScorer, pinned_lanes
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.runtime.halting import checkpoint
@@ -122,13 +122,16 @@ class _ByNumber:
     def order(self, model: Model) -> Ints:
         return _numbers(model)
 
+    def _on_words(self, model: Model) -> bool:
+        return True
+
     def _kernel(self, model: Model) -> Any:
         return self.guide._kernel(model)
 
 
 @remembered
 def _table_of(model: TwoSpinModel, guide: "StencilGuide") -> tuple[Array, int]:
-    """Return a vertex's law for each combination, in which bit k is the k-th spin; and the work."""
+    """Return a vertex's odds for each combination, whose bit k is the k-th spin; and the work."""
     offsets, _, patch = _stencil_of(model, guide.size)
     scorer, spins = CompiledScorer(patch, _ByNumber(guide.inside)), pinned_lanes(patch)
     bits, laws = np.arange(len(offsets))[:, None], []
@@ -137,27 +140,26 @@ def _table_of(model: TwoSpinModel, guide: "StencilGuide") -> tuple[Array, int]:
         checkpoint()
         spins[: len(offsets)] = (start + np.arange(LANES)) >> bits & 1
         laws.append(scorer.laws(spins, np.array([len(offsets)]), works.append)[0][0].T)
-    return np.concatenate(laws), sum(works)
+    zero, one = np.concatenate(laws).T
+    return one / np.maximum(zero, np.float32(1e-30)), sum(works)
 
 
 @kernel
 def _look_up(
-    offsets: Ints, alike: Array, table: Array, law: Array, visit: Visit
+    offsets: Ints, alike: Array, table: Array, odds: Array, visit: Visit
 ) -> tuple[int, int]:
     """Visit vertices up to the first that the table does not serve."""
     index, spins, k, work = np.empty(LANES, np.uint16), visit.spins, 0, 0
     while k < len(visit.positions) and alike[visit.order[visit.positions[k]]]:
         vertex = widened(visit.order[visit.positions[k]])
-        for lane in range(LANES):
-            index[lane] = 0
+        code = where(0, np.uint16(0), 0)
         for bit in range(len(offsets)):
-            other, value = np.uint64(vertex + offsets[bit]), np.uint16(1 << bit)
-            for lane in range(LANES):
-                index[lane] |= value if spins[other, lane] == 1 else np.uint16(0)
+            code += where(spins[np.uint64(vertex + offsets[bit])], np.uint16(1 << bit), 0)
+        store(index, 0, code)
         for lane in range(LANES):
-            law[0, lane], law[1, lane] = table[index[lane], 0], table[index[lane], 1]
-        work += 16 + len(offsets) // 2
-        settle(law, 2, vertex, k, work, visit)
+            odds[0, lane] = table[index[lane]]
+        work += 10 + len(offsets) // 2
+        settle_odds(load(odds, 0), vertex, k, work, visit)
         k += 1
     return k, work
 
@@ -199,13 +201,16 @@ class StencilGuide:
         known[: len(offsets)] = spins[vertex + offsets]
         return self.inside.guess(patch, known, len(offsets))
 
+    def _on_words(self, model: Model) -> bool:
+        return True
+
     def _kernel(self, model: Any) -> Any:
         (offsets, alike, _), table = _stencil_of(model, self.size), _table_of(model, self)[0]
-        walker, law = self.seams._kernel(model), rows(2, np.float32)
+        walker, odds = self.seams._kernel(model), rows(1, np.float32)
 
         def visit_some(visit: Visit) -> Any:
             if alike[visit.order[visit.positions[0]]]:
-                return _look_up(offsets, alike, table, law, visit)
+                return _look_up(offsets, alike, table, odds, visit)
             usual = alike[visit.order[visit.positions[:256]]]
             count = int(usual.argmax()) or len(usual)
             laws = visit.laws[: 2 * count]

@@ -23,7 +23,6 @@ from subquad_core.reductions.sandwich.scoring import (
     CompiledScorer,
     PythonScorer,
     Scorer,
-    pinned_lanes,
 )
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.stencils import first_stencil
@@ -125,11 +124,10 @@ class Tuner:
     """Climbs whichever ladder promises the cheapest count. A user's guide is the only rung."""
 
     def __init__(self, model: Model, guide: Guide | None, key: int, tick: Tick) -> None:
-        self._model, self._lanes, before = model, pinned_lanes(model), tick(0)
-        first = guide or TreeGuide(_CHEAP_GUIDE)
+        self._model, first, before = model, guide or TreeGuide(_CHEAP_GUIDE), tick(0)
         compiled = type(first) in (TreeGuide, WindowGuide)
         scorer: Scorer = (CompiledScorer if compiled else PythonScorer)(model, first)
-        self.first_scorer = scorer
+        self.first_scorer, self._lanes = scorer, scorer.blank()
         self.first_run = log_ratios(model, scorer, self._lanes, key, tick)
         """ln W of a first guided run, which bounds ln Z from below already."""
         if guide is not None:

@@ -11,7 +11,7 @@ from subquad_core.errors import OutOfReach
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
 from subquad_core.models.rounding import size_of
-from subquad_core.models.sums import table_sums
+from subquad_core.models.sums import as_rows, table_sums
 from subquad_core.models.weights import weights_of
 from subquad_core.reductions.sandwich.scoring import Scorer
 from subquad_core.reductions.sandwich.sources import Tick
@@ -32,9 +32,9 @@ def _violated(indptr: Ints, members: Ints, forbidden: Ints, spins: Array) -> int
 def log_weights(model: Model, spins: Array) -> Reals:
     """Return ln w of each lane. Every spin must lie in its vertex's domain."""
     if (weights := weights_of(model)) is None:
-        return np.array([model.log_weight(lane.astype(np.int32)) for lane in spins.T])
+        return np.array([model.log_weight(lane.astype(np.int32)) for lane in as_rows(spins).T])
     broken = len(weights.indptr) > 1 and _violated(
-        weights.indptr, weights.members, weights.spins, spins.astype(np.int8)
+        weights.indptr, weights.members, weights.spins, as_rows(spins).astype(np.int8)
     )
     return np.where(broken >> np.arange(LANES) & 1, -math.inf, table_sums(weights.tables, spins))
 

@@ -82,6 +82,10 @@ class _Guide:
     def _effort(self, steps: float) -> float:
         return steps
 
+    def _on_words(self, model: Model) -> bool:
+        """Say whether its kernel takes a word for each vertex, and not a row."""
+        return False
+
 
 @attrs.frozen
 class TreeGuide(_Guide):
@@ -149,11 +153,14 @@ class TreeGuide(_Guide):
         budget = BUDGET_STEP * self.budget
         return attrs.evolve(self, budget=budget) if budget < MAX_BUDGET else None
 
+    def _on_words(self, model: Model) -> bool:
+        return isinstance(model, TwoSpinModel)
+
     def _kernel(self, model: Model) -> Any:
         from subquad_core.reductions.sandwich.guides.branches import Brancher
         from subquad_core.reductions.sandwich.guides.walks import Walker
 
-        if isinstance(model, TwoSpinModel):
+        if self._on_words(model):
             return Walker(model, float(self.budget))
         return Brancher(model, float(self.budget))
 

@@ -99,7 +99,9 @@ def _regular_message(model: TwoSpinModel, fields: Reals, zero: Any, one: Any) ->
         value *= (ratio := (one + (zero - one) / (1 + odds * zero)) / value) ** (1 / (1 + others))
     alike = len(fields) == 1 and len(graph.indices) == graph.n * graph.max_degree
     settled = alike and abs(ratio - 1) < SETTLED and (model.pinned == FREE).all()
-    return value, (zero - one) * odds / (1 + odds * zero) / (1 + odds * one) if settled else math.nan
+    return value, (zero - one) * odds / (1 + odds * zero) / (
+        1 + odds * one
+    ) if settled else math.nan
 
 
 @remembered

@@ -1,6 +1,6 @@
 """The last step of every compiled guide, and the only one that the proof relies on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,21 @@ def settle(weights: Array, size: int, vertex: int, k: int, work: int, visit: Vis
         chance, below = where(word, above - below, chance), above
     if len(visit.works):
         visit.works[k] = work
+    store(visit.chances, k // GROUP, load(visit.chances, k // GROUP) * chance)
+
+
+@inline
+def settle_odds(odds: Any, vertex: int, k: int, work: int, visit: Visit) -> None:
+    """Do the same from the odds of spin 1, for lanes that are a word for each vertex."""
+    zero = (1.0 / (doubles(least(most(odds, 0.0), 1e30)) + 1.0) + 1.0) - 1.0
+    if visit.draw:
+        visit.spins[np.uint32(vertex)] = zero <= uniforms(visit.key, vertex)
+    if len(visit.laws):
+        store(visit.laws, 2 * k, zero)
+        store(visit.laws, 2 * k + 1, 1.0 - zero)
+    if len(visit.works):
+        visit.works[k] = work
+    chance = where(visit.spins[np.uint32(vertex)], 1.0 - zero, zero)
     store(visit.chances, k // GROUP, load(visit.chances, k // GROUP) * chance)
 
 

@@ -18,7 +18,7 @@ from subquad_core.reductions.sandwich.guides.messages import (
     message,
     pulls_at,
 )
-from subquad_core.reductions.sandwich.guides.settling import Visit, settle
+from subquad_core.reductions.sandwich.guides.settling import Visit, settle_odds
 
 _NODE = np.dtype(
     [(name, np.uint32) for name in ("vertex", "parent", "arc", "varied")]
@@ -35,7 +35,6 @@ class _Memory(NamedTuple):
     """One thread's. `marks` has two bits a vertex, so that those of a million stay in the cache."""
 
     marks: Array
-    words: Array
     odds: Array
     stack: Array
     queue: Array
@@ -52,7 +51,9 @@ def _toggle(marks: Array, vertex: Any, mark: int) -> None:
 
 
 @inline
-def _fetch(arcs: Array, memory: _Memory, root: int, first: int, budget: float) -> None:
+def _fetch(
+    arcs: Array, memory: _Memory, words: Array, root: int, first: int, budget: float
+) -> None:
     """Start loading a tree, level by level, and with no branch that waits for a load.
 
     On a large random graph a depth-first walk would wait for one cache miss after another.
@@ -70,7 +71,7 @@ def _fetch(arcs: Array, memory: _Memory, root: int, first: int, budget: float) -
             grows = (child.budget >= 1) & (edge.head != node.parent) & (count < _QUEUE) & ~drawn
             prefetch(arcs, child.arc * grows)
             prefetch(arcs, child.arc * grows + 2)
-            prefetch(memory.words, edge.head * drawn)
+            prefetch(words, edge.head * drawn)
             arc, last, count = arc + np.uint64(1), edge.onward & 1, count + np.uint64(grows)
         done += np.uint64(1)
 
@@ -84,8 +85,10 @@ def _closing_spin(stack: Array, depth: int, head: Any, vertex: Any) -> int:
 
 
 @inline
-def _tree(system: Arcs, memory: _Memory, root: int, arc: int, budget: float, room: int) -> int:
-    """Leave the odds of a root with a first arc in row 1 of `odds`, and return the work."""
+def _tree(
+    system: Arcs, memory: _Memory, words: Array, root: int, arc: int, budget: float, room: int
+) -> int:
+    """Leave the odds of a root with a first arc in row 0 of `odds`, and return the work."""
     (arcs, pulls, fields), marks, odds = system, memory.marks, memory.odds
     vertex, parent, scalar = np.int64(root), np.int64(root), field_at(fields, root)
     depth = varied = steps = last = 0
@@ -96,7 +99,7 @@ def _tree(system: Arcs, memory: _Memory, root: int, arc: int, budget: float, roo
             head, mark, last = np.int64(edge.head), _mark(marks, edge.head), edge.onward & 1
             if mark == _DRAWN:
                 zero, one = pulls_at(pulls, arc)
-                pull = where(memory.words[edge.head], one, zero)
+                pull = where(words[edge.head], one, zero)
                 store(odds, depth, load(odds, depth) * pull if varied else pull)
                 varied = 1
             elif mark:
@@ -116,7 +119,7 @@ def _tree(system: Arcs, memory: _Memory, root: int, arc: int, budget: float, roo
         _toggle(marks, vertex, _WALKED)
         scalar = min(scalar, 1e30)
         if not depth:
-            store(odds, 1, load(odds, 0) * scalar if varied else singles(scalar))
+            store(odds, 0, load(odds, 0) * scalar if varied else singles(scalar))
             return steps >> 2
         depth -= 1
         node = memory.stack[np.uint64(depth)]
@@ -136,33 +139,30 @@ def _walk(
     indptr: Ints, system: Arcs, budget: float, room: int, far: bool, memory: _Memory, known: int,
     visit: Visit,
 ) -> tuple[int, int]:  # fmt: skip
-    """Visit vertices. The spins of the first `known` positions are in the words already."""
+    """Visit vertices. The first `known` positions are marked already."""
     order, positions, work, k, own = visit.order, visit.positions, 0, 0, budget
     while k < len(positions) and (work < visit.allowance or own < budget):
         for position in range(known, positions[k]):
-            vertex = np.uint32(order[position])
-            memory.words[vertex] = load(visit.spins, vertex) == 1
-            _toggle(memory.marks, vertex, _DRAWN)
+            _toggle(memory.marks, order[position], _DRAWN)
         known, root = positions[k], np.int64(order[positions[k]])
         if far and k + _AHEAD < len(positions):
             ahead = np.int64(order[positions[k + _AHEAD]])
-            prefetch(visit.spins, ahead * visit.spins.shape[1])
+            prefetch(visit.spins, ahead)
             prefetch(system.arcs, indptr[ahead])
             ahead = np.int64(order[positions[k + 1]])
             if indptr[ahead] < indptr[ahead + 1]:
-                _fetch(system.arcs, memory, ahead, indptr[ahead], budget)
+                _fetch(system.arcs, memory, visit.spins, ahead, indptr[ahead], budget)
         first, degree = np.int64(indptr[root]), np.int64(indptr[root + 1] - indptr[root])
         if degree:
-            steps = _tree(system, memory, root, first, own, room + degree)
+            steps = _tree(system, memory, visit.spins, root, first, own, room + degree)
             work += steps
             if steps >= room + degree:
                 own /= 2
                 continue
         else:
-            store(memory.odds, 1, field_at(system.fields, root))
-        work += 12
-        store(memory.odds, 0, 1.0)
-        settle(memory.odds, 2, root, k, work, visit)
+            store(memory.odds, 0, field_at(system.fields, root))
+        work += 8
+        settle_odds(load(memory.odds, 0), root, k, work, visit)
         k, own = k + 1, budget
     return k, work
 
@@ -172,11 +172,10 @@ class Walker:
 
     def __init__(self, model: TwoSpinModel, budget: float) -> None:
         graph, pins = model.graph, np.flatnonzero(model.pinned != FREE)
-        marks, words = np.zeros(graph.n // 4 + 1, np.uint8), np.empty(graph.n, np.int64)
+        marks = np.zeros(graph.n // 4 + 1, np.uint8)
         np.add.at(marks, pins >> 2, _DRAWN << 2 * (pins & 3))
-        words[pins] = -model.pinned[pins]
         stack, queue = np.empty(MAX_DEPTH, _NODE), np.empty(_QUEUE + 1, _NODE)
-        memory = _Memory(marks, words, rows(MAX_DEPTH + 1, np.float32), stack, queue)
+        memory = _Memory(marks, rows(MAX_DEPTH + 1, np.float32), stack, queue)
         far = slowdown(graph) > 1.5
         self._given = graph.indptr, arcs_of(model), budget, tree_room(budget, 2), far, memory
         self._known = 0
