@@ -45,7 +45,7 @@ def _coins(key: int, p: float, lanes: int) -> int:
 
 
 @inline
-def _blocked(indptr: Array, indices: Array, possible: Array, vertex: int) -> tuple[int, int]:
+def _blocked(indptr: Array, indices: Array, possible: Array, vertex: Any) -> tuple[int, int]:
     """Return the lanes in which a neighbour is surely occupied, and those in which one may be."""
     surely = maybe = 0
     arc, end = np.uint64(indptr[np.uint32(vertex)]), np.uint64(indptr[np.uint32(vertex + 1)])

@@ -104,7 +104,7 @@ class CompiledScorer:
 
     def blank(self) -> Array:
         if self.guide._on_words(self.model):
-            return -(self.model.pinned == 1).astype(np.int64)
+            return np.where(self.model.pinned == 1, np.int64(-1), np.int64(0))
         return pinned_lanes(self.model)
 
     def _in_form(self, spins: Array) -> Array:

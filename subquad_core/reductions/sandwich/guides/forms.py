@@ -160,7 +160,7 @@ class TreeGuide(_Guide):
         from subquad_core.reductions.sandwich.guides.branches import Brancher
         from subquad_core.reductions.sandwich.guides.walks import Walker
 
-        if self._on_words(model):
+        if isinstance(model, TwoSpinModel):
             return Walker(model, float(self.budget))
         return Brancher(model, float(self.budget))
 

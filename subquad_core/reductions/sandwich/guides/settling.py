@@ -70,7 +70,7 @@ def settle(weights: Array, size: int, vertex: int, k: int, work: int, visit: Vis
 
 
 @inline
-def settle_odds(odds: Any, vertex: int, k: int, work: int, visit: Visit) -> None:
+def settle_odds(odds: Any, vertex: Any, k: int, work: int, visit: Visit) -> None:
     """Do the same from the odds of spin 1, for lanes that are a word for each vertex."""
     zero = (1.0 / (doubles(least(most(odds, 0.0), 1e30)) + 1.0) + 1.0) - 1.0
     if visit.draw:

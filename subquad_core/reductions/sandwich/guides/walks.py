@@ -52,7 +52,7 @@ def _toggle(marks: Array, vertex: Any, mark: int) -> None:
 
 @inline
 def _fetch(
-    arcs: Array, memory: _Memory, words: Array, root: int, first: int, budget: float
+    arcs: Array, memory: _Memory, words: Array, root: Any, first: int, budget: float
 ) -> None:
     """Start loading a tree, level by level, and with no branch that waits for a load.
 
@@ -86,9 +86,10 @@ def _closing_spin(stack: Array, depth: int, head: Any, vertex: Any) -> int:
 
 @inline
 def _tree(
-    system: Arcs, memory: _Memory, words: Array, root: int, arc: int, budget: float, room: int
+    system: Arcs, memory: _Memory, words: Array, root: Any, arc: Any, budget: float, room: Any
 ) -> int:
     """Leave the odds of a root with a first arc in row 0 of `odds`, and return the work."""
+    varied: Any
     (arcs, pulls, fields), marks, odds = system, memory.marks, memory.odds
     vertex, parent, scalar = np.int64(root), np.int64(root), field_at(fields, root)
     depth = varied = steps = last = 0
