@@ -1,7 +1,7 @@
 """Partition functions of large graphs, with a proved error bar, in subquadratic time.
 
 The public API is this module, `subquad_core.compiled` and `subquad_core.testing`, each as far
-as its ``__all__``. Every other module is private.
+as its ``__all__``. Every other module is private. The package `subquad` has the same names.
 """
 
 import typing as _typing
@@ -15,6 +15,7 @@ from subquad_core.hooks.registry import load, model, register
 from subquad_core.hooks.registry import registry as _registry
 from subquad_core.hooks.solvers import Draws, Forecast, Question, Solver
 from subquad_core.hooks.specs import MethodSpec, ModelSpec, Option, SamplerSpec
+from subquad_core.measurements import Measurement
 from subquad_core.models.frozen import read_only
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Mixture, Model, Simplified
@@ -60,7 +61,7 @@ from subquad_core.reductions.sandwich.guides.forms import TreeGuide, WindowGuide
 from subquad_core.reductions.sandwich.method import Sandwich
 from subquad_core.reductions.saw.boundary import Boundary, uniqueness_gap
 from subquad_core.reductions.weitz.bounds import Weitz
-from subquad_core.results import Measurement, Result
+from subquad_core.results import Result
 
 __all__ = [
     "FREE",

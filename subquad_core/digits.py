@@ -39,6 +39,12 @@ def written(whole: int) -> str:
     return f"{convert(whole):f}"
 
 
+def scientific(number: Decimal) -> str:
+    """Write a number as a mantissa times a power of ten."""
+    mantissa, exponent = f"{number:e}".split("e")
+    return f"{mantissa} x 10^{int(exponent)}"
+
+
 def enclosure(lower: float, upper: float, slack: float = 0.0) -> tuple[Decimal, Decimal] | None:
     """Bound e^(lower - slack) and e^(upper + slack), or return None if a Decimal cannot."""
     if not all(abs(log) + slack < _LARGEST_LOG for log in (lower, upper)):

@@ -1,5 +1,6 @@
 """The errors that subquad raises on purpose. Each message names its cause."""
 
+import math
 from typing import Any
 
 
@@ -23,9 +24,24 @@ class OutOfReach(SubquadError):
     result
         The best valid intervals found before giving up, with ``converged`` false: a `Result` from
         a count, or `Observations`. Or None.
+    reasons
+        Why each method that was asked gave no answer, by its name.
     """
 
     result: Any = None
+    _advice: str = ""
+    """What is known and what to try. It follows the cause in the message."""
+    _needs: float = math.inf
+    """The seconds on one thread that the quickest method asked for."""
+    _needs_by_eps: float = math.inf
+    """The same, among the methods whose time falls as eps grows."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self.reasons: dict[str, str] = {}
+
+    def __str__(self) -> str:
+        return super().__str__() + self._advice
 
 
 class OutOfTime(OutOfReach):

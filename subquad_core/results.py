@@ -1,12 +1,28 @@
 """What a count returns."""
 
+from __future__ import annotations
+
 import math
 from decimal import Decimal
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import attrs
+import numpy as np
 
-from subquad_core.digits import enclosure, shared_digits, shortest, written
+from subquad_core import display
+from subquad_core.digits import (
+    enclosure,
+    outwards,
+    scientific,
+    shared_decimals,
+    shared_digits,
+    shortest,
+    written,
+)
+from subquad_core.frames import pandas
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Guarantee: TypeAlias = Literal["exact", "deterministic", "probabilistic", "empirical"]
 STRONGEST_FIRST: tuple[Guarantee, ...] = ("exact", "deterministic", "probabilistic", "empirical")
@@ -23,12 +39,14 @@ def json_fields(record: Any) -> dict[str, Any]:
     def plain(_record: object, _field: object, value: object) -> object:
         if isinstance(value, Result):
             return value.to_dict()
+        if isinstance(value, np.ndarray):
+            return [plain(None, None, entry) for entry in value.tolist()]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return attrs.asdict(record, filter=lambda a, _: a.name[0] != "_", value_serializer=plain)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Result:
     """An estimate of ln Z with its interval.
 
@@ -71,6 +89,8 @@ class Result:
     >>> result = sq.count(sq.model("hardcore", "grid:3x3"))
     >>> result.z, result.guarantee, result.to_dict()["n"]
     (63, 'exact', 9)
+    >>> result
+    <Result: ln Z = 4.143134726, Z = 63, exact, by exact>
     """
 
     log_z: float
@@ -141,6 +161,67 @@ class Result:
         text = written(z) if isinstance(z, int) else None if z.is_nan() else f"{z:E}"
         return json_fields(self) | {"z": text}
 
+    def to_frame(self) -> DataFrame:
+        """Return the fields as a pandas frame of one row, so that several can be concatenated."""
+        fields = attrs.asdict(self, filter=lambda a, _: a.name[0] != "_")
+        frame = pandas().DataFrame([fields])
+        return frame.assign(z=pandas().Series([self.z], dtype=object))
+
+    def _decimals(self) -> int:
+        """Return the decimals of ln Z that its interval supports."""
+        width = self.log_z_upper - self.log_z_lower
+        width = max(width, 1e-13 * abs(self.log_z), 1e-10) if math.isfinite(width) else 1.0
+        return max(0, math.ceil(-math.log10(width))) + 2
+
+    def _facts(self) -> display.Facts:
+        digits, whole = self._decimals(), isinstance(self.z, int)
+        meaning = {
+            "exact": "to the last digit of Z" if whole else "up to floating-point rounding",
+            "deterministic": "the interval always holds",
+            "probabilistic": f"proved to fail with probability at most {self.delta:g}",
+            "empirical": "not proved: it rests on an observed variance or an unchecked assumption",
+        }[self.guarantee]
+        log_z = "no estimate, only bounds" if math.isnan(self.log_z) else f"{self.log_z:.{digits}f}"
+        if self.guarantee == "exact":
+            log_z = shared_decimals(self.log_z, self.rounding, digits)
+        facts = [("model", display.sized(self.model, self.n, self.m)), ("ln Z", log_z)]
+        if self.guarantee != "exact":
+            late = "" if self.converged else f"  (wider than eps = {self.eps:g} allows)"
+            ends = display.interval(self.log_z_lower, self.log_z_upper, digits)
+            facts.append(("interval", ends + late))
+        proved = self.proved_lower, self.proved_upper
+        if self.guarantee == "empirical" and any(map(math.isfinite, proved)):
+            facts.append(("proved", display.interval(*proved, digits)))
+        if (z := _z_text(self)) is not None:
+            facts.append(("Z", z))
+        how = [self.method, *([f"sampler {self.sampler}"] if self.sampler else [])]
+        how += ["compiled" if self.compiled else "in Python", display.regime(self.in_regime)]
+        return [
+            *facts,
+            ("guarantee", f"{self.guarantee}: {meaning}"),
+            *display.assumes(self.assumption),
+            ("method", ", ".join(how)),
+            ("cost", f"{self.seconds:.2f} s, {self.work:,} steps, seed {self.seed}"),
+        ]
+
+    def __repr__(self) -> str:
+        log_z = display.with_error(self.log_z, self.log_z_lower, self.log_z_upper)
+        if self.guarantee == "exact":
+            log_z = shared_decimals(self.log_z, self.rounding, 9)
+        short = self._whole is not None and self._whole < 10**20
+        return display.one_line(
+            "Result",
+            f"ln Z {'in' if math.isnan(self.log_z) else '='} {log_z}",
+            f"Z = {self._whole}" if short else "",
+            self.guarantee,
+            f"by {self.method}",
+            "not converged" * (not self.converged),
+            assumption=self.assumption,
+        )
+
+    def _repr_html_(self) -> str:
+        return display.html_facts(self._facts())
+
 
 def z_range(result: Result) -> tuple[Decimal, Decimal] | None:
     """Return the ends of the interval for Z itself, unless one is beyond a Decimal."""
@@ -154,22 +235,15 @@ def known_digits(result: Result) -> Decimal | None:
     return shared_digits(*ends)
 
 
-@attrs.frozen
-class Measurement:
-    """An observable's estimate, with its interval and what that guarantees.
-
-    Examples
-    --------
-    >>> import subquad_core as sq
-    >>> density = sq.observe(sq.model("hardcore", "grid:1x3"))["density"]
-    >>> round(density.value, 4), density.guarantee
-    (0.3333, 'exact')
-    """
-
-    value: float = attrs.field(converter=float)
-    lower: float = attrs.field(converter=float)
-    upper: float = attrs.field(converter=float)
-    guarantee: Guarantee
+def _z_text(result: Result) -> str | None:
+    """Write Z whole, or to the digits that are known, or as a range; or None if there is none."""
+    if isinstance(z := result.z, int):
+        return written(z)
+    if (known := known_digits(result)) is not None:
+        return scientific(known)
+    if z.is_nan() or (ends := z_range(result)) is None:
+        return None
+    return "between {} and {}".format(*map(scientific, outwards(*ends)))
 
 
 def last_bits(*numbers: float) -> float:

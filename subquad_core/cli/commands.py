@@ -1,22 +1,19 @@
 """The queries on a model: count, plan, marginals, sample, observe and sweep."""
 
 import logging
-import math
 from collections.abc import Callable
 from typing import Any
 
 import click
-import numpy as np
 
 import subquad_core as sq
 from subquad_core.cli import reports
 from subquad_core.cli.files import check_plot, check_writable, write_plot, writing
 from subquad_core.cli.model_group import Instance, ModelGroup
-from subquad_core.cli.progress import progress_bar
 from subquad_core.cli.running import resources
+from subquad_core.cli.varying import Variation, failure_of
 from subquad_core.queries.pictures import check_drawable
-
-_MAX_POINTS = 10_000
+from subquad_core.queries.progress import progress_bar
 
 
 def _option(*names: str, **settings: Any) -> click.Option:
@@ -46,6 +43,7 @@ _COMMON = [
     _option("--timeout", type=float, metavar="SECONDS", help="Then stop, with exit status 3."),
     _option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
     _option("--json", is_flag=True, help="Write one JSON object."),
+    _option("--verbose", is_flag=True, help="If it is out of reach, give each method's reason."),
 ]
 
 
@@ -219,34 +217,15 @@ def observe(
     report(found)
 
 
-def _range(instance: Instance, text: str) -> tuple[str, list[Any]]:
-    """Read NAME=START:STOP:POINTS or NAME=A,B,C."""
-    name, _, numbers = text.partition("=")
-    kinds = {o.name: o.type for o in instance.spec.options if o.type in (int, float)}
-    if (name := name.replace("-", "_")) not in kinds:
-        known = ", ".join(kinds) or "none"
-        raise sq.InputError(f"--vary names {name!r}; the model's numeric options are: {known}")
-    try:
-        if ":" in numbers:
-            start, stop, points = numbers.split(":")
-            if not 1 <= int(points) <= _MAX_POINTS or not math.isfinite(float(stop) - float(start)):
-                raise ValueError
-            grid = np.linspace(float(start), float(stop), int(points))
-            values = [float(f"{value:.12g}") for value in grid]
-        else:
-            values = [float(number) for number in numbers.split(",")]
-    except ValueError:
-        raise sq.InputError(
-            f"--vary takes NAME=START:STOP:POINTS (1 to {_MAX_POINTS:,} points) or NAME=A,B,C, "
-            f"not {text!r}"
-        ) from None
-    if kinds[name] is int and not all(value.is_integer() for value in values):
-        raise sq.InputError(f"{name} takes whole numbers, and {text!r} gives others")
-    return name, [kinds[name](value) for value in values]
-
-
 @_query(
-    _option("--vary", required=True, metavar="NAME=START:STOP:POINTS", help="Or NAME=A,B,C."),
+    _option(
+        "--vary",
+        required=True,
+        multiple=True,
+        metavar="NAME=START:STOP:POINTS",
+        help="Or NAME=A,B,C. NAME is an option, or stands in INPUT as {NAME}. Of two, the last is "
+        "the axis, and the first gives a curve for each value.",
+    ),
     _PLOT,
     _option("--observe", is_flag=True, help="Add the observables to each row, and plot them."),
     _ONLY,
@@ -256,7 +235,7 @@ def _range(instance: Instance, text: str) -> tuple[str, list[Any]]:
 )
 def sweep(
     instance: Instance,
-    vary: str,
+    vary: tuple[str, ...],
     plot: str | None,
     scheduler: str | None,
     output: str | None,
@@ -265,7 +244,7 @@ def sweep(
     only: tuple[str, ...] = (),
     **rest: Any,
 ) -> None:
-    """Estimate ln Z per vertex, or observables, over a range of one parameter."""
+    """Estimate ln Z per vertex, or observables, over a range of a parameter or a size."""
     rest = {name: value for name, value in rest.items() if name != "eps" or value is not None}
     if observe:
         if rest.pop("split") != "rounded":
@@ -273,10 +252,12 @@ def sweep(
         rest |= {"observe": True, "only": only or None}
     elif only:
         raise click.UsageError("--only needs --observe.")
-    style, (name, values) = _style(instance, output, json), _range(instance, vary)
-    check_plot(plot, *instance.inputs, output)
+    varied = Variation.of(instance, vary)
+    style, name = _style(instance, output, json), varied.axis
+    check_writable(output, *varied.inputs)
+    check_plot(plot, *instance.inputs, *varied.inputs, output)
     with resources(scheduler) as given:
-        line = sq.sweep(lambda value: instance.build(**{name: value}), values, **rest, **given)
+        line = sq.sweep(varied.build, varied.values, curves=varied.curves, **rest, **given)
     with writing(output) as file:
         reports.write_sweep(file, line, name, style)
     if plot is not None:
@@ -285,5 +266,4 @@ def sweep(
         _note(f"seed {line.seed}")
         _note_assumption(line.assumption)
     if line.failures:
-        reasons = (f"at {name} = {value:g}, {why}" for value, why in line.failures.items())
-        raise sq.OutOfReach("\n".join(reasons))
+        raise failure_of(line, name)

@@ -6,6 +6,8 @@ from typing import Any
 import attrs
 import click
 
+from subquad_core.engine.advice import give_reasons
+from subquad_core.errors import OutOfReach
 from subquad_core.formats import generators, read_pins
 from subquad_core.hooks.registry import load_for, model, registry, with_files_read
 from subquad_core.hooks.specs import ModelSpec, Option
@@ -99,7 +101,13 @@ class ModelGroup(click.Group):
         def callback(input: str, format: str | None, pin: str | None, **options: Any) -> None:
             own = {option.name: options.pop(option.name) for option in spec.options}
             said = {key: v for key in _SELECTION if (v := options.pop(key, None)) is not None}
-            self._query(Instance(spec, input, format, pin, own, said), **options)
+            verbose = options.pop("verbose", False)
+            try:
+                self._query(Instance(spec, input, format, pin, own, said), **options)
+            except OutOfReach as error:
+                if verbose:
+                    give_reasons(error)
+                raise
 
         own_names = {option.name for option in spec.options}
         varies = any(option.name == "vary" for option in self._options)
@@ -108,7 +116,7 @@ class ModelGroup(click.Group):
             *(_option(option, varies) for option in spec.options),
             click.Option(["--pin"], metavar="FILE", help="Pins: a label and a spin on each line."),
             click.Option(["--format"], metavar="NAME", help="The format of INPUT, if ambiguous."),
-            # These, --observe and --only are not reserved, so a model's own option hides them.
+            # A model's own option hides any of these whose name is not reserved.
             *(o for o in (*_SELECTION.values(), *self._options) if o.name not in own_names),
         ]
         samplers = ", ".join([*registry().own_names(spec), *registry().named_for(spec)])

@@ -53,5 +53,5 @@ def new_plugin(name: str) -> None:
 
     folder = write_plugin(name, Path())
     with writing(None) as file:
-        steps = f"pip install -e ./{folder.name}", f"pytest {folder.name}"
+        steps = f'pip install -e "./{folder.name}[test]"', f"pytest {folder.name}"
         print(f"Wrote {folder}. Next:", *steps, sep="\n  ", file=file)

@@ -4,21 +4,17 @@ import json
 import math
 import shutil
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import IO, Any
 
-import numpy as np
-
 from subquad_core.cli.files import as_text, write_csv
-from subquad_core.cli.tables import sweep_table, with_error
-from subquad_core.digits import outwards, shared_decimals, written
-from subquad_core.hooks.solvers import duration, grouped
+from subquad_core.cli.tables import sweep_table
+from subquad_core.display import as_lines
 from subquad_core.queries.counts import Plan
 from subquad_core.queries.marginals import Marginals
 from subquad_core.queries.observations import Observations
 from subquad_core.queries.samples import Samples
 from subquad_core.queries.sweeps import Sweep
-from subquad_core.results import Result, known_digits, z_range
+from subquad_core.results import Result
 
 
 def write_json(file: IO[str], data: Any) -> None:
@@ -26,118 +22,24 @@ def write_json(file: IO[str], data: Any) -> None:
     print(json.dumps(data, allow_nan=False, default=str), file=file)
 
 
-def _table(rows: list[tuple[str, str]]) -> str:
-    return "\n".join(f"{name:<11}{text}" for name, text in rows)
-
-
-def _scientific(number: Decimal) -> str:
-    mantissa, exponent = f"{number:e}".split("e")
-    return f"{mantissa} x 10^{int(exponent)}"
-
-
-def z_text(result: Result) -> str | None:
-    """Write Z whole, or to the digits that are known, or as a range; or None if there is none."""
-    if isinstance(z := result.z, int):
-        return written(z)
-    if (known := known_digits(result)) is not None:
-        return _scientific(known)
-    if z.is_nan() or (ends := z_range(result)) is None:
-        return None
-    return "between {} and {}".format(*map(_scientific, outwards(*ends)))
-
-
-def _regime(inside: bool) -> str:
-    return f"{'inside' if inside else 'outside'} the paper's regime"
-
-
-def _assumes(assumption: str | None) -> list[tuple[str, str]]:
-    return [("assumes", assumption)] if assumption else []
-
-
-def _interval(lower: float, upper: float, digits: int) -> str:
-    """Round outwards, so that the printed interval holds whenever the computed one does."""
-    low, high = np.floor(lower * 10**digits) / 10**digits, np.ceil(upper * 10**digits) / 10**digits
-    return f"[{low:.{digits}f}, {high:.{digits}f}]"
-
-
 def result_text(result: Result) -> str:
-    """Describe a count, with no more digits than its interval supports."""
-    width = result.log_z_upper - result.log_z_lower
-    width = max(width, 1e-13 * abs(result.log_z), 1e-10) if math.isfinite(width) else 1.0
-    digits = max(0, math.ceil(-math.log10(width))) + 2
-    whole = isinstance(result.z, int)
-    meaning = {
-        "exact": "to the last digit of Z" if whole else "up to floating-point rounding",
-        "deterministic": "the interval always holds",
-        "probabilistic": f"proved to fail with probability at most {result.delta:g}",
-        "empirical": "not proved: it rests on an observed variance or an unchecked assumption",
-    }[result.guarantee]
-    log_z = "no estimate, only bounds" if math.isnan(result.log_z) else f"{result.log_z:.{digits}f}"
-    if result.guarantee == "exact":
-        log_z = shared_decimals(result.log_z, result.rounding, digits)
-    rows = [
-        ("model", f"{result.model}, {result.n:,} vertices, {result.m:,} edges"),
-        ("ln Z", log_z),
-    ]
-    if result.guarantee != "exact":
-        late = "" if result.converged else f"  (wider than eps = {result.eps:g} allows)"
-        rows.append(("interval", _interval(result.log_z_lower, result.log_z_upper, digits) + late))
-    proved = result.proved_lower, result.proved_upper
-    if result.guarantee == "empirical" and any(map(math.isfinite, proved)):
-        rows.append(("proved", _interval(*proved, digits)))
-    how = [result.method, *([f"sampler {result.sampler}"] if result.sampler else [])]
-    how += ["compiled" if result.compiled else "in Python", _regime(result.in_regime)]
-    if (z := z_text(result)) is not None:
-        rows.append(("Z", z))
-    rows += [
-        ("guarantee", f"{result.guarantee}: {meaning}"),
-        *_assumes(result.assumption),
-        ("method", ", ".join(how)),
-        ("cost", f"{result.seconds:.2f} s, {result.work:,} steps, seed {result.seed}"),
-    ]
-    return _table(rows)
+    """Describe a count."""
+    return as_lines(result._facts())
 
 
 def observations_text(found: Observations) -> str:
     """Describe some observables, one to a line."""
-    cells = {
-        name.replace("_", " "): (with_error(each.value, each.lower, each.upper), each.guarantee)
-        for name, each in found.observables.items()
-    }
-    left, middle = max(map(len, cells)), max(len(text) for text, _ in cells.values())
-    lines = [f"{name:<{left}}  {text:<{middle}}  {label}" for name, (text, label) in cells.items()]
-    rows = [
-        ("model", f"{found.model}, {found.n:,} vertices, {found.m:,} edges"),
-        *(("" if k else "per vertex", line) for k, line in enumerate(lines)),
-    ]
-    if any(label == "probabilistic" for _, label in cells.values()):
-        proof = f"all probabilistic intervals hold, but for a chance of at most {found.delta:g}"
-        rows.append(("guarantee", proof))
-    rows += [
-        *_assumes(found.assumption),
-        ("method", found.method),
-        ("cost", f"{found.seconds:.2f} s, {found.work:,} steps, seed {found.seed}"),
-    ]
-    return _table(rows)
+    cells = found._cells()
+    left, middle = (max(len(row[k]) for row in cells) for k in (0, 1))
+    lines = [f"{name:<{left}}  {text:<{middle}}  {label}" for name, text, label in cells]
+    model, *rest = found._facts()
+    values = [("" if k else "per vertex", line) for k, line in enumerate(lines)]
+    return as_lines([model, *values, *rest])
 
 
 def plan_text(plan: Plan) -> str:
     """Describe a plan."""
-    size = f"{plan.n:,} vertices, {plan.m:,} edges, maximum degree {plan.max_degree}"
-    feasible = math.isfinite(plan.predicted_seconds)
-    time = f"about {duration(plan.predicted_seconds)} on one thread" if feasible else "out of reach"
-    time = f"cannot tell, as {plan.doubt}; at best {time}" if plan.doubt else time
-    return _table(
-        [
-            ("model", f"{plan.model}, {size}"),
-            ("regime", _regime(plan.in_regime)),
-            ("method", f"{plan.method} ({plan.guarantee})"),
-            *_assumes(plan.assumption),
-            ("time", time),
-            ("why", plan.reason.partition("\n")[0]),
-            *(("pilot", line) for line in grouped(plan.pilots)),
-        ]
-    )
+    return as_lines(plan._facts())
 
 
 def _entries(found: Marginals) -> Iterator[tuple[Any, list[list[float]]]]:
@@ -189,7 +91,13 @@ def write_sweep(file: IO[str], line: Sweep, parameter: str, style: str) -> None:
         for row in line.rows()
     ]
     if style == "json":
-        facts = {"parameter": parameter, "seed": line.seed, "regime_edges": line.regime_edges}
-        write_json(file, facts | {"assumption": line.assumption, "points": rows})
+        facts: dict[str, Any] = {
+            "parameter": parameter,
+            "seed": line.seed,
+            "regime_edges": line.regime_edges,
+        }
+        facts |= {"curve": next(iter(line.curves), None), "assumption": line.assumption}
+        write_json(file, facts | {"points": rows})
     else:
-        write_csv(file, [parameter, *list(rows[0])[1:]], (row.values() for row in rows))
+        header = (parameter if key == "value" else key for key in rows[0])
+        write_csv(file, header, (row.values() for row in rows))

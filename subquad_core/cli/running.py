@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-from subquad_core.cli.progress import progress_bar
 from subquad_core.errors import InputError
+from subquad_core.queries.progress import progress_bar
 
 _CONNECT_SECONDS = 10
 _DASK_LOGS = "distributed", "distributed.client"

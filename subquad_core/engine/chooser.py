@@ -36,6 +36,10 @@ class Outline:
     pilots: dict[str, str] = attrs.Factory(dict)
 
 
+def _indented(lines: list[str]) -> str:
+    return "".join(f"\n  {line}" for line in lines)
+
+
 class Chooser:
     """Asks the methods that a request allows."""
 
@@ -91,10 +95,20 @@ class Chooser:
     def _verdicts(self) -> dict[str, str]:
         return {r.spec.name: r.verdict for r in self._runners if r.started and not r.bystander}
 
-    def _excuses(self) -> str:
-        lines = grouped(self._verdicts())
-        lines += ["methods without a proof were ruled out"] * self.request.require_proof
-        return "".join(f"\n  {line}" for line in lines)
+    def _explain(self, error: OutOfReach) -> None:
+        """Give a failure the methods' reasons and forecasts.
+
+        The message gets the reasons only if they are about the user's own choice, or all alike.
+        """
+        error.reasons = self._verdicts()
+        lines = grouped(error.reasons)
+        if self._named or self.request.sampler is not None or len(lines) == 1:
+            error.args = (error.args[0] + _indented(lines),)
+        sure = [r for r in self._runners if r.forecast and not (r.forecast.doubt or r.bystander)]
+        error._needs = min((runner.spent + runner.needs for runner in sure), default=math.inf)
+        if self.request.query in ("count", "marginals"):
+            inexact = (r.spent + r.needs for r in sure if r.guarantee != weakest())
+            error._needs_by_eps = min(inexact, default=math.inf)
 
     def _out_of_reach(self) -> str:
         """Say that nothing answered, or raise if no method even applies."""
@@ -132,7 +146,9 @@ class Chooser:
                     return self._outline(leader, leader.forecast)
                 if self._give(runner, seconds):
                     return self._outline(runner, Forecast(0.0))
-        reason = self._out_of_reach() + self._excuses()
+        lines = grouped(self._verdicts())
+        lines += ["methods without a proof were ruled out"] * self.request.require_proof
+        reason = self._out_of_reach() + _indented(lines)
         leader = schedule.leader() or next(runner for runner in self._runners if runner.started)
         return self._outline(leader, Forecast(leader.needs, math.inf), reason)
 
@@ -147,7 +163,8 @@ class Chooser:
             yield
         except OutOfReach as error:
             if type(error) is OutOfTime:
-                error.args = (f"{error}.{self._excuses()}",)
+                error.args = (f"{error}.",)
+                self._explain(error)
             if self.request.query == "count" and self.request.model.proved:
                 last_turns(self.request, self._session, self._ledger, *self.schedule.last_turn())
                 error.result = (best := self._bounds()) and attrs.evolve(best, converged=False)
@@ -170,7 +187,8 @@ class Chooser:
                             "empirical; --require-proof (require_proof=True) forbids this"
                         )
                     return runner, answer
-            raise OutOfReach(self._out_of_reach() + self._excuses())
+            self._explain(failure := OutOfReach(self._out_of_reach()))
+            raise failure
 
     def run(self) -> Result:
         """Return the count."""
@@ -191,8 +209,7 @@ class Chooser:
         return attrs.evolve(result, guarantee=self._labelled(result.guarantee))
 
 
-def ask(request: Request, session: Session, subject: Any) -> tuple[str, Any]:
-    """Answer a query other than a count, and name the method that did."""
+def ask(request: Request, session: Session, subject: Any) -> tuple[Runner, Any]:
+    """Answer a query other than a count. Return the method that did, and its answer."""
     (chooser := Chooser(request, session, subject)).glance()
-    runner, answer = chooser.answer()
-    return runner.spec.name, answer
+    return chooser.answer()

@@ -98,6 +98,11 @@ class Mean:
             mean, half = self.low + width * mean, math.inf
         return mean, max(mean - half, self.low), min(mean + half, self.high)
 
+    def half_width_after(self, size: float) -> float:
+        """Predict the half-width that this many samples in all could give, with a finite range."""
+        level, variance = self._level / size, self.moments.central()[1]
+        return (self.high - self.low) * (math.sqrt(2 * level * variance) + level)
+
     def samples_needed(self) -> float:
         """Predict how many more samples bring both ends within eps."""
         mean, low, high = self.interval()

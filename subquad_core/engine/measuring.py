@@ -1,4 +1,4 @@
-"""The ways to find an observable: over every configuration, by exact marginals, and by samples.
+"""Observables without samples: over every configuration, and by exact marginals.
 
 docs/guarantees.md derives the bounds on their rounding.
 """
@@ -11,14 +11,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subquad_core.arrays import FREE, LANES, Array, Ints, Reals
+from subquad_core.arrays import FREE, Ints, Reals
 from subquad_core.audit.enumeration import MODERATE, Enumeration, by_tables, domains_of, in_layers
 from subquad_core.engine.chooser import Chooser, ask
-from subquad_core.engine.means import Mean, Variance
+from subquad_core.engine.cumulants import GREATEST, squares
 from subquad_core.engine.request import Request
+from subquad_core.engine.values import MAX_VALUES, ends_of, infinite, values_of, vertices_of
 from subquad_core.errors import InputError, OutOfReach
-from subquad_core.hooks.ledger import LEAK_SHARE, check_leak
-from subquad_core.hooks.solvers import duration
+from subquad_core.measurements import Measurement
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.models.observables import Observable
@@ -32,88 +32,26 @@ from subquad_core.models.rounding import (
     size_of,
 )
 from subquad_core.models.tables import Clauses, Tables
-from subquad_core.models.weights import checked_tables, weights_of
-from subquad_core.results import Guarantee, Measurement, Result, last_bits, weakest
+from subquad_core.models.weights import weights_of
+from subquad_core.results import Result, last_bits, weakest
 from subquad_core.runtime.session import Session
 
 _ENUMERABLE = 2**15
-_FIRST_ROUND, _TYPICAL = 2 * LANES, 2000
 _MAX_PROBES = 5e7
 _STEP = 1e-4
 _WEIGHTLESS = 1500.0
 """This far below the heaviest, a configuration shows in no mean or variance of floats."""
 _MAX_DOUBT = 0.01
 """With a larger error in the log weights, no mean is worth reporting."""
-_MAX_SAMPLED = 1e70
-"""Beyond this, the sum of the samples' fourth powers could overflow."""
+_LEAST_SQUARE = 1e-140
+"""Above this, the mean of Y, and that of Y^2, lose nothing to underflow."""
 ENTROPY = "entropy"
 """The log weight is wanted under this name. Samples give its mean; the other ways, the entropy."""
 
 
-def vertices_of(model: Model) -> int:
-    """Return the number that per-vertex quantities are divided by."""
-    return max(model.size()[0], 1)
-
-
-def _ends(logs: Reals) -> tuple[Reals, Reals]:
-    """Return the least and the greatest finite entry of each table, or 0 if it has none."""
-    flat = logs.reshape(len(logs), -1)
-    ends = flat.min(axis=1, where=np.isfinite(flat), initial=math.inf), flat.max(axis=1)
-    return np.nan_to_num(ends[0], posinf=0), np.nan_to_num(ends[1], neginf=0)
-
-
-def _slack(model: Model, observable: Observable) -> float:
-    """Bound the rounding of `values_of`, and of the range of some tables."""
-    tables = observable.function
-    return 2.0**-42 * size_of(tables) / vertices_of(model) if isinstance(tables, Tables) else 0.0
-
-
-def _infinite(name: str) -> InputError:
-    return InputError(f"the observable {name!r} is -inf at a configuration of positive weight")
-
-
-def prepared(model: Model, observable: Observable) -> Observable:
-    """Return an observable with its tables checked, and with the range that they give."""
-    if not isinstance(observable.function, Tables):
-        return observable
-    tables, ends = checked_tables(model, observable.function), np.zeros(2)
-    if not (size := size_of(tables)) < 1e300:
-        raise InputError(f"an observable's tables add up to {size:g}, beyond the limit of 1e300")
-    for scopes, logs in tables.groups:
-        ends += [end.mean() * len(scopes) for end in _ends(logs)]
-    low, high = (ends + tables.log_constant) / vertices_of(model)
-    slack = _slack(model, checked := attrs.evolve(observable, function=tables))
-    return attrs.evolve(checked, low=float(low - slack), high=float(high + slack))
-
-
-def values_of(model: Model, name: str, observable: Observable, rows: Array) -> Reals:
-    """Return an observable at some configurations, or raise if one is outside its range."""
-    function, low, high = observable.function, observable.low, observable.high
-    if isinstance(function, Tables):
-        from subquad_core.models.sums import table_sums
-
-        blocks = (
-            np.arange(start, start + LANES) % len(rows) for start in range(0, len(rows), LANES)
-        )
-        sums = [table_sums(function, np.ascontiguousarray(rows[block].T)) for block in blocks]
-        if np.min(sums) == -math.inf:
-            raise _infinite(name)
-        return np.asarray(np.concatenate(sums)[: len(rows)] / vertices_of(model)).clip(low, high)
-    values, slack = np.empty(len(rows)), 1e-12 * min(max(abs(low), abs(high)), 1e12)
-    for k, row in enumerate(rows):
-        value: Any = function(row.astype(np.int32))
-        number = isinstance(value, int | float | np.integer | np.floating | np.bool_)
-        if not (number and low - slack <= value <= high + slack and math.isfinite(value)):
-            raise InputError(
-                f"the observable {name!r} gave {value!r:.60}, outside {low:g} to {high:g}"
-            )
-        values[k] = value
-    return values.clip(low, high)
-
-
-def _known(model: Model, value: float, error: float) -> Measurement:
+def _known(model: Model, value: Any, error: Any) -> Measurement:
     """Call a value exact if its rounding is within the limit, and else give it an interval."""
-    if error <= (FLOOR + EXACT * model.graph.n) * (1 + abs(value)):
+    if np.all(error <= (FLOOR + EXACT * model.graph.n) * (1 + abs(value))):
         return Measurement(value, value, value, weakest())
     return Measurement(value, value - error, value + error, "deterministic")
 
@@ -140,6 +78,36 @@ def _doubt(model: Model, whole: Enumeration) -> float:
     return float(errors.max(where=gaps + errors > -_WEIGHTLESS, initial=0))
 
 
+def _moment(
+    layers: Reals, roots: Reals, relative: float, last: float, divisor: int, scale: int | None
+) -> tuple[float, float]:
+    """Return the mean of the layers' sum over `divisor`, or `scale` times its variance; and a bound
+    on the error. The squares of `roots` are the chances, and `last` is the error of one value.
+    """
+    origin = layers[:, roots.argmax()]
+    with np.errstate(over="ignore", invalid="ignore"):
+        offsets = roots * sum(layers - origin[:, None]) / divisor
+        mean = float(roots @ offsets)
+        if scale:
+            value = scale * float(np.square(offsets - roots * mean).sum())
+            noise = 2 * scale * last * (math.sqrt(value / scale) + last)
+            return value, 2 * relative * value + noise
+        value = math.fsum(origin) / divisor + mean
+        return value, relative * (float(roots @ np.abs(offsets)) + abs(value)) + last
+
+
+def _cumulant(model: Model, ys: Reals, chances: Reals, relative: float) -> Measurement:
+    """Return the Binder cumulant from Y. Where E Y is 0, or too small, only its range is known."""
+    first, second = chances @ ys, chances @ ys**2
+    known = first > _LEAST_SQUARE
+    ratio = np.where(known, second, math.nan) / np.where(known, first, 1) ** 2
+    value, error = 1 - ratio / 3, 4 * relative * ratio / 3
+    if np.all(known):
+        return _known(model, value, error)
+    ends = np.where(known, value - error, -math.inf), np.where(known, value + error, GREATEST)
+    return Measurement(value, *ends, "deterministic")
+
+
 def enumerated(model: Model, wanted: Mapping[str, Observable]) -> dict[str, Measurement]:
     """Find every observable over all configurations, or none if those are too many."""
     free, n, found = model.pinned == FREE, vertices_of(model), {}
@@ -162,26 +130,26 @@ def enumerated(model: Model, wanted: Mapping[str, Observable]) -> dict[str, Meas
             value = (math.log(total) - float(roots**2 @ gaps)) / n
             found[name] = _known(model, value, 2 * relative * (1 + value))
             continue
+        scale = n if observable.variance else None
         if isinstance(tables := observable.function, Tables):
             layers = in_layers(tables, model.pinned, shape).reshape(-1, len(possible))
             if layers[0, possible].min() == -math.inf:
-                raise _infinite(name)
-            layers, divisor = layers[:, places], n
+                raise infinite(name)
             last = allowance(0, 2 * sum(len(scopes) for scopes, _ in tables.groups)) / n
+            pair = np.array(_moment(layers[:, places], roots, relative, last, n, scale))
+        elif values_of(model, name, observable, rows[:1]).size * len(rows) > MAX_VALUES:
+            continue
+        elif observable.binder:
+            ys = squares(values_of(model, name, observable, rows), observable.low, observable.high)
+            found[name] = _cumulant(model, ys, roots**2, relative)
+            continue
         else:
-            layers, divisor, last = values_of(model, name, observable, rows)[None], 1, 0.0
-        origin = layers[:, gaps.argmax()]
-        with np.errstate(over="ignore", invalid="ignore"):
-            offsets = roots * sum(layers - origin[:, None]) / divisor
-            mean = float(roots @ offsets)
-            if observable.variance:
-                value = n * float(np.square(offsets - roots * mean).sum())
-                error = 2 * relative * value + 2 * n * last * (math.sqrt(value / n) + last)
-            else:
-                value = math.fsum(origin) / divisor + mean
-                error = relative * (float(roots @ np.abs(offsets)) + abs(value)) + last
-        if math.isfinite(value):
-            found[name] = _known(model, value, error)
+            values = values_of(model, name, observable, rows)
+            entries = values.reshape(len(rows), -1).T
+            pairs = [_moment(entry[None], roots, relative, 0.0, 1, scale) for entry in entries]
+            pair = np.transpose(pairs).reshape(2, *values.shape[1:])
+        if np.isfinite(pair[0]).all():
+            found[name] = _known(model, *pair)
     return found
 
 
@@ -222,7 +190,7 @@ def _levelled(tables: Tables, pins: Ints) -> Tables:
             groups.append((scopes[held], own))
             scopes, logs = scopes[~held], logs[~held] if len(logs) > 1 else logs
         groups += [(scopes, logs)] if len(scopes) else []
-    return Tables(tables.domains, [(s, (logs.T - _ends(logs)[1]).T) for s, logs in groups])
+    return Tables(tables.domains, [(s, (logs.T - ends_of(logs)[1]).T) for s, logs in groups])
 
 
 def _probed(model: Model, weights: Clauses, tables: Tables, tilt: float) -> tuple[Model, Reals]:
@@ -232,7 +200,7 @@ def _probed(model: Model, weights: Clauses, tables: Tables, tilt: float) -> tupl
     """
     groups, size, spans = list(weights.tables.groups), model.graph.n, [np.zeros(0)]
     for scopes, logs in tables.groups:
-        low, high = _ends(logs)
+        low, high = ends_of(logs)
         span = np.maximum(-low, high)
         place = (finite(logs).T / np.where(span > 0, span, 1)).T
         with np.errstate(divide="ignore"):
@@ -290,7 +258,7 @@ def eliminated(
             continue
         if name != ENTROPY and any(logs.min() == -math.inf for _, logs in tables.groups):
             if mean_of(mapped(tables, lambda logs: 1.0 * np.isinf(logs))):
-                raise _infinite(name)
+                raise infinite(name)
         if observable.variance:
             # It is the slope of the mean in the tilt. Nothing bounds how that slope varies.
             step = _STEP / max(math.sqrt(n) * (observable.high - observable.low), 1e-100)
@@ -312,71 +280,3 @@ def eliminated(
             value, error = max(counted.log_z - mean, 0.0), error + counted.rounding
         found[name] = _known(model, value / n, (error + last_bits(value)) / n)
     return found
-
-
-@attrs.define
-class Sampling:
-    """Draws samples until each observable is within its eps."""
-
-    request: Request
-    session: Session
-    wanted: Mapping[str, tuple[Observable, float]]
-    method: str = ""
-    _gauges: dict[str, Mean | Variance] = attrs.Factory(dict)
-    _bias: float = 0.0
-    _proved: bool = True
-
-    def run(self) -> None:
-        """Sample, or raise `OutOfReach`. Either way, `found` then holds."""
-        model, delta = self.request.model, self.request.delta
-        (chooser := Chooser(self.request, self.session, _TYPICAL)).glance()
-        runner, draws = chooser.answer()
-        self.method, each, self._bias = runner.spec.name, runner.longest / _TYPICAL, draws.bias
-        self._proved = model.proved and runner.proves
-        share, gauges = delta * (1 - LEAK_SHARE) / len(self.wanted), {}
-        for name, (observable, eps) in self.wanted.items():
-            # A mean's interval is never narrower than the last bits of its range.
-            ends = 0 if observable.variance else finite(np.abs([observable.low, observable.high]))
-            if (eps := eps - self._drift(observable)) <= 2.0**-34 * np.max(ends):
-                raise OutOfReach(f"eps leaves no room beside the rounding of {name}'s samples")
-            mean = Mean(observable.low, observable.high, eps, share)
-            gauges[name] = Variance(vertices_of(model), eps, share) if observable.variance else mean
-        size, drawn, leaks = _FIRST_ROUND, 0, 0.0
-        self.session.meter.aim(math.inf)
-        for _ in range(1000):
-            values: dict[str, list[Reals]] = {name: [] for name in gauges}
-            for rows, leak in draws.draw(size):
-                check_leak(leaks := leaks + leak, delta)
-                for name, (observable, _) in self.wanted.items():
-                    values[name].append(values_of(model, name, observable, rows))
-            for name, gauge in gauges.items():
-                if np.abs(batch := np.concatenate(values[name])).max() > _MAX_SAMPLED:
-                    raise OutOfReach(f"{name} passes {_MAX_SAMPLED:g}, too large to be sampled")
-                gauge.add(batch)
-            self._gauges, drawn = gauges, drawn + size
-            if not (needed := max(gauge.samples_needed() for gauge in gauges.values())):
-                return
-            if needed * each > chooser.schedule.reach:
-                break
-            self.session.meter.aim(needed * each, sure=False)
-            size = 2 * LANES * math.ceil(min(1.02 * needed, 8 * drawn, 1e6) / (2 * LANES))
-        raise OutOfReach(
-            f"eps = {self.request.eps:g} is out of reach: {needed:,.0f} more samples "
-            f"would take {duration(needed * each)} on one thread"
-        )
-
-    def _drift(self, observable: Observable) -> float:
-        """Bound how far rounding moves a mean. For a variance, return what it alone could give."""
-        width, slack = observable.high - observable.low, _slack(self.request.model, observable)
-        if observable.variance:
-            return vertices_of(self.request.model) * slack * slack
-        return slack + (self._bias * width if math.isfinite(width) else 0.0)
-
-    def found(self) -> dict[str, Measurement]:
-        """Return the intervals so far."""
-        found = {}
-        for name, gauge in self._gauges.items():
-            (value, low, high), drift = gauge.interval(), self._drift(self.wanted[name][0])
-            guarantee: Guarantee = gauge.guarantee if self._proved else "empirical"
-            found[name] = Measurement(value, low - drift, high + drift, guarantee)
-        return found

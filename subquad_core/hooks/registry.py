@@ -1,5 +1,6 @@
 """Who supplies what. A plugin that is at fault is set aside, and the others keep working."""
 
+import difflib
 import functools
 import inspect
 import logging
@@ -18,6 +19,7 @@ from subquad_core.checks import check_type, is_pandas
 from subquad_core.errors import InputError
 from subquad_core.formats import FormatSpec
 from subquad_core.hooks import hookspecs
+from subquad_core.hooks.listing import listing_models
 from subquad_core.hooks.specs import MethodSpec, ModelSpec, SamplerSpec, is_whole
 from subquad_core.models.frozen import frozen_pins
 from subquad_core.models.graph import Graph
@@ -35,6 +37,10 @@ COMMON_OPTIONS = frozenset(
     "json help input output plot size vary uai vertex".split()
 )
 """Names that the commands use themselves, and that a model's option may therefore not take."""
+_OTHER_MODELS = (
+    "Matchings, vertex covers and dominating sets reduce to these: see docs/recipes.md. "
+    "A plugin can add a model, as examples/subquad-matchings does."
+)
 _lock = threading.RLock()
 
 
@@ -146,7 +152,10 @@ class Registry:
         """Return a spec by name, or raise an `InputError` that lists the others."""
         if name in self.specs[kind]:
             return self.specs[kind][name][1]
-        raise InputError(f"there is no {kind} {name!r}; there are {', '.join(self.specs[kind])}")
+        message = f"there is no {kind} {name!r}; there are {', '.join(self.specs[kind])}"
+        if near := difflib.get_close_matches(str(name).lower(), self.specs[kind], 1, 0.75):
+            raise InputError(f"{message}. Did you mean {near[0]!r}?")
+        raise InputError(message + f". {_OTHER_MODELS}" * (kind == "model"))
 
     def _of_class(self, kind: type) -> list[SamplerSpec]:
         specs = self.all("sampler")
@@ -296,6 +305,7 @@ def with_files_read(spec: ModelSpec, options: Mapping[str, Any], loaded: Any) ->
     return read
 
 
+@listing_models(lambda: registry().all("model"))
 def model(
     name: str,
     source: Any,
@@ -305,14 +315,14 @@ def model(
     format: str | None = None,
     **options: Any,
 ) -> Model:
-    """Build a registered model.
+    """Build an installed model by its name.
 
     Parameters
     ----------
     source, format
         As for `load`.
     pins
-        Spins by vertex label. Z then sums over the configurations that agree with them.
+        Spins by vertex label, counted from 0. Z then sums over the configurations that agree.
     **options
         The model's parameters; and `columns` and `weight`, as for `load`, unless the model has
         a parameter of that name.

@@ -1,21 +1,33 @@
 """`count` and `plan`."""
 
+from __future__ import annotations
+
+import math
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from subquad_core import display
+from subquad_core.engine.advice import advising
 from subquad_core.engine.integers import Integer, with_whole
 from subquad_core.engine.request import Request
 from subquad_core.engine.strategy import devise
 from subquad_core.errors import OutOfReach
+from subquad_core.frames import pandas
+from subquad_core.hooks.solvers import duration, grouped
 from subquad_core.models.model import Model
 from subquad_core.protocols import Sampler, Split
+from subquad_core.queries.entry import callback, query
 from subquad_core.results import Guarantee, Result, json_fields
 from subquad_core.runtime.meter import Progress
 from subquad_core.runtime.session import Rng, Session
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+
+@query
 def count(
     model: Model,
     *,
@@ -30,7 +42,7 @@ def count(
     jobs: int | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Result:
     """Estimate ln Z to within `eps`, but for a chance of `delta`.
 
@@ -60,7 +72,8 @@ def count(
     timeout
         Seconds after which to give up. It replaces the limit of an hour on a forecast.
     progress
-        Called with the current activity and the share of the call that is done.
+        True for a bar in a terminal or a notebook; or a function, which is called with the current
+        activity and the share of the call that is done.
 
     Raises
     ------
@@ -79,7 +92,8 @@ def count(
     True
     """
     request = Request("count", model, eps, delta, method, sampler, split, require_proof)
-    with Session(rng, jobs, executor, timeout, progress) as session:
+    session = Session(rng, jobs, executor, timeout, callback(progress))
+    with session, advising(request, session, integer):
 
         def signed(result: Result) -> Result:
             n, m = model.size()
@@ -98,7 +112,7 @@ def count(
             raise
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Plan:
     """What `count` would do with the same arguments.
 
@@ -141,7 +155,36 @@ class Plan:
         """Return the fields as JSON data, with None for infinities."""
         return json_fields(self)
 
+    def to_frame(self) -> DataFrame:
+        """Return the fields as a pandas frame of one row."""
+        return pandas().DataFrame([attrs.asdict(self)])
 
+    def _time(self) -> str:
+        seconds = self.predicted_seconds
+        time = f"about {duration(seconds)} on one thread" if seconds < math.inf else "out of reach"
+        return f"cannot tell, as {self.doubt}; at best {time}" if self.doubt else time
+
+    def _facts(self) -> display.Facts:
+        size = display.sized(self.model, self.n, self.m)
+        return [
+            ("model", f"{size}, maximum degree {self.max_degree}"),
+            ("regime", display.regime(self.in_regime)),
+            ("method", f"{self.method} ({self.guarantee})"),
+            *display.assumes(self.assumption),
+            ("time", self._time()),
+            ("why", self.reason.partition("\n")[0]),
+            *(("pilot", line) for line in grouped(self.pilots)),
+        ]
+
+    def __repr__(self) -> str:
+        parts = self.method, self.guarantee, self._time()
+        return display.one_line("Plan", *parts, assumption=self.assumption)
+
+    def _repr_html_(self) -> str:
+        return display.html_facts(self._facts())
+
+
+@query
 def plan(
     model: Model,
     *,
@@ -155,6 +198,7 @@ def plan(
     integer: bool = False,
     jobs: int | None = None,
     timeout: float | None = None,
+    progress: Progress | bool | None = None,
 ) -> Plan:
     """Run the first turns of `count`, and say what it would do. The arguments are the same.
 
@@ -165,7 +209,7 @@ def plan(
     'sandwich'
     """
     request = Request("count", model, eps, delta, method, sampler, split, require_proof)
-    with Session(rng, jobs, timeout=timeout) as session:
+    with Session(rng, jobs, None, timeout, callback(progress)) as session:
         before = session.busy
         outline = (Integer.of if integer else devise)(request, session).outline()
     n, m = model.size()

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from subquad_core import display
 from subquad_core.arrays import Array, Reals
+from subquad_core.engine.advice import advising
 from subquad_core.engine.chooser import ask
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError, OutOfReach
+from subquad_core.frames import label_index, pandas
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.protocols import Sampler, Split, UnbiasedEstimator
-from subquad_core.queries.frames import label_index, pandas
+from subquad_core.queries.entry import callback, query
 from subquad_core.queries.pictures import draw_marginals
-from subquad_core.results import Guarantee
+from subquad_core.results import Guarantee, weakest
 from subquad_core.runtime.meter import Progress
 from subquad_core.runtime.session import Rng, Session
 
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 _MAX_ENTRIES = 200_000_000
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Marginals:
     """The probability of each spin at each vertex.
 
@@ -95,7 +98,30 @@ class Marginals:
         tables = self.probability, self.lower, self.upper
         return draw_marginals(self.graph, self.model, self.labels, *tables)
 
+    def __repr__(self) -> str:
+        size = display.counted(len(self.labels), "vertex", "vertices")
+        within = f"within {self.eps:g}" * (self.guarantee != weakest())
+        parts = size, within, self.guarantee, f"by {self.method}"
+        return display.one_line("Marginals", *parts, assumption=self.assumption)
 
+    def _repr_html_(self) -> str:
+        tables = self.probability, self.lower, self.upper
+        spins = range(min(self.probability.shape[1], display.MOST_ROWS))
+        more = ["…"] * (len(spins) < self.probability.shape[1])
+
+        def entry(row: int, spin: int) -> str:
+            numbers = (float(table[row, spin]) for table in tables)
+            return display.with_error(*numbers) if spin < self.domains[row] else ""
+
+        shown = range(min(len(self.labels), display.MOST_ROWS))
+        rows = [[self.labels[k], *(entry(k, spin) for spin in spins), *more] for k in shown]
+        heading = ["vertex", *(f"spin {spin}" for spin in spins), *more]
+        facts = [("guarantee", self.guarantee), *display.assumes(self.assumption)]
+        facts.append(("method", f"{self.method}, seed {self.seed}"))
+        return display.html_table(heading, rows, len(self.labels)) + display.html_facts(facts)
+
+
+@query
 def marginals(
     model: Model,
     *,
@@ -110,7 +136,7 @@ def marginals(
     jobs: int | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Marginals:
     """Estimate every marginal to within `eps`, but for a chance of `delta` that any misses.
 
@@ -131,8 +157,10 @@ def marginals(
     domains = np.broadcast_to(model.domains(), graph.n)[rows]
     if len(rows) * int(domains.max(initial=0)) > _MAX_ENTRIES:
         raise InputError(f"that is over {_MAX_ENTRIES:,} probabilities; ask for fewer vertices")
-    with Session(rng, jobs, executor, timeout, progress) as session:
-        name, (guarantee, table) = ask(request, session, rows)
+    session = Session(rng, jobs, executor, timeout, callback(progress))
+    with session, advising(request, session):
+        runner, (guarantee, table) = ask(request, session, rows)
+    name = runner.spec.name
     if require_proof and guarantee == "empirical":
         raise OutOfReach(f"a proof was required, but {name} gave none")
     return Marginals(

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from subquad_core import display
 from subquad_core.arrays import Ints
-from subquad_core.engine.chooser import Chooser
+from subquad_core.engine.advice import advising
+from subquad_core.engine.chooser import ask
 from subquad_core.engine.request import Request
 from subquad_core.errors import InputError
+from subquad_core.frames import label_index, pandas
 from subquad_core.models.graph import Graph
 from subquad_core.models.model import Model
 from subquad_core.protocols import Sampler
-from subquad_core.queries.frames import label_index, pandas
+from subquad_core.queries.entry import callback, query
 from subquad_core.queries.pictures import draw_samples
 from subquad_core.runtime.meter import Progress
 from subquad_core.runtime.session import Rng, Session
@@ -26,14 +29,17 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MAX_SPINS = 1_000_000_000
+_MOST_COLUMNS = 20
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Samples:
     """Independent configurations, one per row, with one column per label.
 
     Attributes
     ----------
+    spins
+        They count from 0. For the Ising model, 0 stands for -1 and 1 for +1.
     assumption
         What their exactness takes on trust, as in `Result`; or None. It also says so if they are
         only approximate.
@@ -79,7 +85,20 @@ class Samples:
         """
         return draw_samples(self.graph, self.model, self.spins)
 
+    def __repr__(self) -> str:
+        size = f"{len(self.spins):,} of {display.counted(len(self.labels), 'vertex', 'vertices')}"
+        return display.one_line("Samples", size, f"by {self.method}", assumption=self.assumption)
 
+    def _repr_html_(self) -> str:
+        corner = self.spins[: display.MOST_ROWS, :_MOST_COLUMNS]
+        more = ["…"] * (len(self.labels) > _MOST_COLUMNS)
+        heading = ["sample", *(self.labels[k] for k in range(corner.shape[1])), *more]
+        rows = [[k, *spins, *more] for k, spins in enumerate(corner.tolist())]
+        facts = [*display.assumes(self.assumption), ("method", f"{self.method}, seed {self.seed}")]
+        return display.html_table(heading, rows, len(self.spins)) + display.html_facts(facts)
+
+
+@query
 def sample(
     model: Model,
     size: int = 1,
@@ -90,7 +109,7 @@ def sample(
     jobs: int | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Samples:
     """Draw whole configurations from exactly the model's distribution.
 
@@ -109,9 +128,9 @@ def sample(
         raise InputError(f"size must be a whole number of at least 1, not {size!r}")
     if size * max(model.graph.n, 1) > _MAX_SPINS:
         raise InputError(f"that is over {_MAX_SPINS:,} spins; ask for fewer samples")
-    with Session(rng, jobs, executor, timeout, progress) as session:
-        (chooser := Chooser(request, session, size)).glance()
-        runner, draws = chooser.answer()
+    session = Session(rng, jobs, executor, timeout, callback(progress))
+    with session, advising(request, session):
+        runner, draws = ask(request, session, size)
         spins, done = np.empty((size, model.graph.n), np.int32), 0
         for rows, _ in draws.draw(size):
             spins[done : done + len(rows)] = rows

@@ -15,9 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import subquad_core as sq
-from subquad_core.cli.progress import progress_bar
 from subquad_core.cli.reports import plan_text, result_text
-from subquad_core.cli.tables import sweep_table, with_error
+from subquad_core.cli.tables import sweep_table
+from subquad_core.display import with_error
+from subquad_core.queries.progress import progress_bar
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ from subquad_ising import terms
 from subquad_ising.energy import BinaryQuadratic, bqm
 from subquad_ising.general import TwoSpin, two_spin
 from subquad_ising.magnets import Ising, ising
+from subquad_ising.observables import signs
 
-__all__ = ["Ising", "TwoSpin"]
+__all__ = ["Ising", "TwoSpin", "signs"]
 
 
 @sq.hookimpl

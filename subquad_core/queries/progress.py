@@ -1,11 +1,16 @@
 """The progress bar, which keeps moving while nothing can be measured."""
 
 import contextlib
+import html
 import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
 from subquad_core.runtime.meter import Progress
+
+_REFRESH = 0.2
+"""The least seconds between two updates of a notebook."""
 
 
 class _Compiler:
@@ -28,11 +33,31 @@ class _Compiler:
 
 
 @contextlib.contextmanager
-def progress_bar(first: str) -> Iterator[Progress | None]:
-    """On a terminal, show the activity and its share done; until there is a share, a pulse."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield None
-        return
+def _in_notebook(first: str) -> Iterator[Progress]:
+    """Use the browser's own bar, since that of rich needs ipywidgets."""
+    from IPython.display import display
+
+    def bar(name: str, share: float) -> dict[str, str]:
+        value, done = (f' value="{share:.3f}"', f" {share:.0%}") if share else ("", "")
+        text = f"<progress{value}></progress>{done} {html.escape(name)}"
+        return {"text/html": text, "text/plain": name + done}
+
+    handle, shown = display(bar(first, 0), raw=True, display_id=True), 0.0
+
+    def show(name: str, share: float) -> None:
+        nonlocal shown
+        if time.monotonic() > shown + _REFRESH:
+            shown = time.monotonic()
+            handle.update(bar(name, share), raw=True)
+
+    try:
+        yield show
+    finally:
+        handle.update({"text/plain": ""}, raw=True)
+
+
+@contextlib.contextmanager
+def _on_terminal(first: str) -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
     from rich.text import Text
@@ -61,3 +86,16 @@ def progress_bar(first: str) -> Iterator[Progress | None]:
             bar.update(task, description=name, completed=min(share, 0.999))
 
         yield show
+
+
+def progress_bar(first: str) -> contextlib.AbstractContextManager[Progress | None]:
+    """Show the activity and its share done; until there is a share, a pulse.
+
+    Outside a notebook or a terminal there is no bar, and the context gives None.
+    """
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if hasattr(shell, "kernel"):
+        return _in_notebook(first)
+    if sys.stderr is not None and sys.stderr.isatty():
+        return _on_terminal(first)
+    return contextlib.nullcontext()
