@@ -31,15 +31,15 @@ def interval(lower: float, upper: float, digits: int) -> str:
 def with_error(value: float | None, lower: float | None, upper: float | None) -> str:
     """Write an estimate ± an error, rounded so that the printed interval holds the given one.
 
-    Without an estimate, write the bounds.
+    Write the bounds instead if there is no estimate, or if one end is much the farther from it.
     """
     if value is None or lower is None or upper is None or not lower < upper:
         return cell(value)
     if math.isnan(value):
         return interval(lower, upper, 4)
     error = max(upper - value, value - lower)
-    if not math.isfinite(error):
-        return f"{cell(value)} ± inf"
+    if error > max(4 * min(upper - value, value - lower), 0.1) or error == math.inf:
+        return f"{value:.3f} in {interval(lower, upper, 3)}"
     error = max(error, 1e-10, 1e-13 * abs(value))
     digits = max(0, 1 - math.floor(math.log10(error)))
     error += abs(round(value, digits) - value)

@@ -17,7 +17,7 @@ def _public_class(spec: ModelSpec) -> str | None:
     """Name the class that builds a model with typed arguments, if its package exports one."""
     for kind in (entry for entry in (spec.build, *spec.samplers) if isinstance(entry, type)):
         package = kind.__module__.partition(".")[0]
-        exported = getattr(sys.modules.get(package), kind.__name__, None) is kind
+        exported = kind.__name__ in getattr(sys.modules.get(package), "__all__", ())
         if exported and getattr(kind, "name", None) == spec.name:
             return f"{package}.{kind.__name__}"
     return None

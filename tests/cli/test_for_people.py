@@ -140,7 +140,13 @@ def test_further_columns_appear_and_fit():
 
 @given(st.floats(-1e4, 1e4), st.floats(1e-9, 1e3), st.floats(0, 1e3))
 def test_a_printed_error_holds_the_interval(value, below, above):
-    middle, error = map(Fraction, with_error(value, value - below, value + above).split(" ± "))
+    text = with_error(value, value - below, value + above)
+    if " in " in text:
+        low, high = map(float, text.partition(" in ")[2].strip("[]").split(", "))
+        assert 0 <= value - below - low < 0.002 and 0 <= high - (value + above) < 0.002
+        assert max(below, above) > 3.9 * min(below, above)
+        return
+    middle, error = map(Fraction, text.split(" ± "))
     assert float(middle - error) <= value - below and value + above <= float(middle + error)
     assert error < 1.2 * max(below, above)
 

@@ -321,6 +321,9 @@ class Truth:
 
         values = {x: value(x) for x in self.law}
         mean = sum(chance * values[x] for x, chance in self.law.items())
+        if observable.binder:
+            second, fourth = (sum(p * values[x] ** k for x, p in self.law.items()) for k in (2, 4))
+            return 1 - fourth / second / second / 3 if second else 0
         if observable.variance:
             return n * sum(chance * (values[x] - mean) ** 2 for x, chance in self.law.items())
         return mean
@@ -332,11 +335,14 @@ class Truth:
                     truth = -sum(p * p.ln(SHORT) for p in self.law.values() if p) / found.n
                 else:
                     truth = self.observable(known[name])
+            if name == "binder" and math.isnan(each.value):
+                assert each.lower == -math.inf and truth <= each.upper
+                continue
             assert each.lower <= each.value <= each.upper, name
             limit = (1e-7 + 1e-10 * found.n) * (1 + abs(each.value)) * (each.guarantee == "exact")
             if each.guarantee != "empirical":
                 assert each.lower - limit - 1e-50 <= truth <= each.upper + limit + 1e-50, name
-            if found.converged and not (name in known and known[name].variance):
+            if found.converged and (name not in known or known[name]._is_mean):
                 assert max(each.upper - each.value, each.value - each.lower) <= found.eps, name
 
 

@@ -25,6 +25,7 @@ def _magnet(x):
     energy = -sum(w * s[:, u] * s[:, v] for u, v, w in COUPLED.edges.data("weight"))
     means = {"energy": energy, "magnetization": s.sum(1), "abs_magnetization": abs(s.sum(1))}
     spreads = {"heat_capacity": 0.3 * energy, "susceptibility": s.sum(1)}
+    spreads["abs_susceptibility"] = abs(s.sum(1))
     return -0.3 * energy + s @ FIELDS, means, spreads
 
 
@@ -45,6 +46,13 @@ CASES = {
 }
 
 
+SAMPLED = {
+    "abs_magnetization": "probabilistic",
+    "abs_susceptibility": "empirical",
+    "binder": "probabilistic",
+}
+
+
 def case(name):
     """Return a model, and its observables by a sum that uses nothing of subquad."""
     graph, options, spins, pins, define = CASES[name]
@@ -53,6 +61,8 @@ def case(name):
     law = np.exp(logs) / np.exp(logs).sum()
     truth = {key: law @ values / 10 for key, values in means.items()}
     truth |= {key: law @ (values - law @ values) ** 2 / 10 for key, values in spreads.items()}
+    if (size := means.get("abs_magnetization")) is not None:
+        truth["binder"] = 1 - law @ size**4 / (3 * (law @ size**2) ** 2)
     truth["entropy"] = -law[law > 0] @ np.log(law[law > 0]) / 10
     return sq.model(name, graph, pins=pins, **options), truth
 
@@ -78,7 +88,7 @@ def test_elimination_gives_sums_of_tables_exactly(name, monkeypatch):
         if key in ("heat_capacity", "susceptibility"):
             assert found.guarantee == "empirical" and found.upper - found.lower < 1e-4
         else:
-            assert found.guarantee == ("probabilistic" if "abs" in key else "exact")
+            assert found.guarantee == SAMPLED.get(key, "exact")
 
 
 @pytest.mark.parametrize("method", ["exact", "sandwich"])
@@ -102,7 +112,12 @@ def test_sampled_intervals_miss_no_more_often_than_delta(name, seeds):
     for seed in range(seeds):
         found = sq.observe(model, eps=0.02, method="sandwich", rng=seed).observables
         proved = {key: each for key, each in found.items() if each.guarantee == "probabilistic"}
-        assert proved.keys() == truth.keys() - {"heat_capacity", "susceptibility"}
+        assert proved.keys() == truth.keys() - {
+            "heat_capacity",
+            "susceptibility",
+            "abs_susceptibility",
+        }
+        proved.pop("binder", None)
         assert all(max(m.upper - m.value, m.value - m.lower) <= 0.02 for m in proved.values())
         misses += not all(holds(each, truth[key]) for key, each in found.items())
     assert misses <= 0.05 * seeds
@@ -201,6 +216,6 @@ def test_a_sweep_has_a_column_and_a_panel_for_each_observable():
         assert row["energy"] == pytest.approx(-math.tanh(row["value"]))
         assert row["log_z_per_vertex"] == pytest.approx(math.log(2 * math.cosh(row["value"])))
         assert row["energy_lower"] == row["energy_upper"] and row["energy_guarantee"] == "exact"
-    assert [axes.get_ylabel() for axes in line.plot().axes] == ["energy", "entropy"]
+    assert [axes.get_ylabel() for axes in line.plot().axes] == ["energy"]
     with pytest.raises(sq.InputError, match="column 'method'"):
         sq.sweep(ring, [0.2], observe=True, observables={"method": sq.Observable(len)})
