@@ -18,6 +18,8 @@ _LONGEST = 7 * 86_400
 """No timeout of more seconds is suggested."""
 _FOR_BOUNDS = 300
 """A timeout under which the turns for wider bounds reach their full length."""
+_WIDEST = 2.0
+"""Wider bounds are not offered as an eps."""
 _EXTRA = "pip install"
 """A method that lacks a package says so in a reason with these words."""
 _HINT = "--verbose (the error's `reasons`) says why each method failed."
@@ -49,11 +51,12 @@ def _larger_eps(error: OutOfReach, request: Request, session: Session) -> list[s
     seconds = turns.REACH if timeout is None else timeout * session.jobs
     bought = request.eps * math.sqrt(_MARGIN * error._needs_by_eps / max(seconds, 1e-9))
     counted = isinstance(result, Result)
-    reached = (result.log_z_upper - result.log_z_lower) / 2 if counted else math.inf
+    # An interval meets eps only with some room to spare.
+    reached = 0.51 * (result.log_z_upper - result.log_z_lower) if counted else math.inf
     if request.eps < bought < (reached if counted else 1):
         within = "an hour" if timeout is None else f"{timeout:g} s"
         return [f"{_setting('eps', _rounded_up(bought))}, which may be met within {within}"]
-    if request.eps < reached < math.inf and not result.method.startswith("weights"):
+    if request.eps < reached < _WIDEST:
         return [f"{_setting('eps', _rounded_up(reached))}, which those bounds meet"]
     return []
 
@@ -61,7 +64,7 @@ def _larger_eps(error: OutOfReach, request: Request, session: Session) -> list[s
 def _more_time(error: OutOfReach, session: Session) -> list[str]:
     timeout, seconds = session._timeout, _MARGIN * error._needs / session.jobs
     if (timeout or 0) < seconds < _LONGEST:
-        needs = f"the quickest method needs about {duration(error._needs)} on one thread"
+        needs = f"the quickest method forecasts {duration(error._needs)} on one thread"
         return [f"{_setting('timeout', _rounded_up(seconds))}, as {needs}"]
     if isinstance(error, OutOfTime):
         return ["a longer --timeout (timeout=)"]
@@ -71,14 +74,15 @@ def _more_time(error: OutOfReach, session: Session) -> list[str]:
 
 
 def _other_methods(error: OutOfReach, request: Request, integer: bool) -> list[str]:
-    tries = [f"{name}: {why}" for name, why in error.reasons.items() if _EXTRA in why]
+    tries = []
     if integer:
         tries.append("dropping --integer (integer=True), for an estimate")
     elif request.named() or request.sampler is not None:
         tries.append("leaving the method and the sampler to auto")
     elif request.require_proof:
         tries.append("dropping --require-proof (require_proof=True), to allow an unproved estimate")
-    return tries
+    extras = (f"the method {name}; {why}" for name, why in error.reasons.items() if _EXTRA in why)
+    return [*tries, *extras]
 
 
 @contextlib.contextmanager

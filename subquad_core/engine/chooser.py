@@ -104,7 +104,10 @@ class Chooser:
         lines = grouped(error.reasons)
         if self._named or self.request.sampler is not None or len(lines) == 1:
             error.args = (error.args[0] + _indented(lines),)
-        sure = [r for r in self._runners if r.forecast and not (r.forecast.doubt or r.bystander)]
+        # A doubtful forecast counts only from a method that gave one of the best bounds.
+        proven = getattr(self._ledger.best(self.request.eps), "method", "").split(" and ")
+        asked = (r for r in self._runners if not r.bystander)
+        sure = [r for r in asked if r.forecast and (r.spec.name in proven or not r.forecast.doubt)]
         error._needs = min((runner.spent + runner.needs for runner in sure), default=math.inf)
         if self.request.query in ("count", "marginals"):
             inexact = (r.spent + r.needs for r in sure if r.guarantee != weakest())

@@ -153,6 +153,7 @@ class Sweep:
         if answers:
             first, alike = answers[0], len({answer.n for answer in answers}) == 1
             title = f"The {caption(first.model, first.n) if alike else first.model + ' model'}"
+        title += ": observables per vertex" * (len(panels) > 1)
         edges, curve = [] if panels else self.regime_edges, next(iter(self.curves), None)
         return draw_sweep(self.rows(), panels or [LOG_Z], parameter, title, edges, curve)
 
