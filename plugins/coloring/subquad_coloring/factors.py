@@ -1,4 +1,4 @@
-"""Whole factors of the number of colourings. The plugin's README says why they are right."""
+"""Whole factors of the number of colourings. docs/guarantees.md says why they are right."""
 
 import collections
 from collections.abc import Callable

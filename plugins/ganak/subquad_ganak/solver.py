@@ -1,4 +1,4 @@
-"""Ganak's turns in the engine's loop. The plugin's README gives the reasons for its label."""
+"""Ganak's turns in the engine's loop. docs/guarantees.md gives the reasons for its label."""
 
 import importlib.metadata
 import importlib.util

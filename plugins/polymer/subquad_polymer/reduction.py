@@ -4,7 +4,8 @@ With S the weight of the independent sets whose part on one side has only listed
 
     (1 - a) (S_L + S_R) <= Z <= e^T (S_L + S_R),    or from one side alone    S_L <= Z <= e^T S_L.
 
-T bounds the weight of the polymers that are left out, and a the overlap. The README has the proof.
+T bounds the weight of the polymers that are left out, and a the overlap.
+docs/guarantees.md has the proof.
 """
 
 import math

@@ -1,6 +1,6 @@
 """One side of a bipartite graph: its polymers, and bounds on those too large to enumerate.
 
-The README derives each bound.
+docs/guarantees.md derives each bound.
 """
 
 import math
