@@ -31,7 +31,7 @@ def _race(name: str, source: str, options: dict, rival: str, target: float) -> d
         timeout = limit if forecast.predicted_seconds > 5 * limit else None
         theirs = count(sq.model(name, graph, **options), method=rival, timeout=timeout)["seconds"]
     except sq.OutOfReach as error:
-        if "timeout" not in str(error):
+        if "timeout" not in error.args[0]:
             raise
         theirs = None
     instance = f"{name} {next(iter(options.values()))}, `{source.rpartition('/')[2]}`"

@@ -210,7 +210,7 @@ def test_auto_anneals_in_each_query_but_sample_and_a_required_proof_forbids_it(o
     for query in queries.values():
         caplog.clear()
         assert query() == "empirical" and "--require-proof" in caplog.text
-        with pytest.raises(sq.OutOfReach, match="without a proof were ruled out"):
+        with pytest.raises(sq.OutOfReach, match="dropping --require-proof"):
             query(require_proof=True)
         with pytest.raises(sq.Unsupported, match="a proof was required"):
             query(require_proof=True, method="anneal")

@@ -199,7 +199,7 @@ def test_a_timeout_stops_the_check():
             time.sleep(0.02)
             return super().sample(oracle, vertex, coins)
 
-    with pytest.raises(sq.OutOfReach, match="timeout"):
+    with pytest.raises(sq.OutOfReach, match="has passed"):
         sq.count(ring(), sampler=(slow := Slow()), timeout=0.1, rng=1)
     assert slow.runs < 20
 

@@ -135,7 +135,14 @@ def test_bad_input_exits_2_with_the_cause(command, write):
 def test_out_of_reach_exits_3_with_the_reason_and_wider_bounds(command, monkeypatch):
     monkeypatch.setattr(turns, "_CONSOLATION", 0.1)
     status, output, errors = command(
-        "count", "hardcore", "regular:6,2000", "--fugacity", 40, "--require-proof", "--json"
+        "count",
+        "hardcore",
+        "regular:6,2000",
+        "--fugacity",
+        40,
+        "--require-proof",
+        "--json",
+        "--verbose",
     )
     result = json.loads(output)
     assert status == 3 and "the sampler does not stop" in errors
@@ -145,7 +152,7 @@ def test_out_of_reach_exits_3_with_the_reason_and_wider_bounds(command, monkeypa
 
 def test_a_timeout_exits_3(command):
     status, _, errors = command("count", "hardcore", "torus:100x100", "--timeout", 0)
-    assert status == 3 and "timeout" in errors
+    assert status == 3 and "has passed" in errors
 
 
 def test_plan(command):

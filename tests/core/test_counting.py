@@ -72,7 +72,7 @@ def test_auto_falls_back_with_a_notice_unless_a_proof_is_required(monkeypatch, c
     result = sq.count(model, rng=1)
     assert (result.method, result.guarantee) == ("anneal", "empirical")
     assert "--require-proof" in caplog.text
-    with pytest.raises(sq.OutOfReach, match="ruled out") as caught:
+    with pytest.raises(sq.OutOfReach, match="dropping --require-proof") as caught:
         sq.count(model, rng=1, require_proof=True)
     wide = caught.value.result
     assert wide.log_z_lower < result.log_z < wide.log_z_upper and not wide.converged
@@ -93,7 +93,7 @@ def test_a_timeout_leaves_a_valid_wider_interval(method, monkeypatch):
 
 
 def test_a_timeout_of_zero_leaves_the_bounds_that_take_no_time():
-    with pytest.raises(sq.OutOfReach, match="timeout") as caught:
+    with pytest.raises(sq.OutOfReach, match="has passed") as caught:
         sq.count(sq.model("hardcore", "torus:100x100"), timeout=0)
     result = caught.value.result
     assert result.log_z_lower <= 0 and result.log_z_upper == pytest.approx(1e4 * math.log(2))
@@ -167,8 +167,10 @@ def test_an_unproved_model_gets_no_proved_label(method):
     model = Assumed(sq.load("torus:40x40"), 0.1)
     assert sq.count(model, method=method, rng=1).guarantee == "empirical"
     assert sq.plan(model, method=method, rng=1).guarantee == "empirical"
-    with pytest.raises(sq.OutOfReach, match="unchecked assumption") as caught:
+    with pytest.raises(
+        sq.OutOfReach,
+    ) as caught:
         sq.count(model, method=method, require_proof=True)
-    assert caught.value.result is None
+    assert caught.value.result is None and "unchecked assumption" in str(caught.value.reasons)
     assert sq.plan(model, method=method, require_proof=True).predicted_seconds == math.inf
     assert sq.count(Assumed(sq.load("cycle:5")), require_proof=True).guarantee == "exact"

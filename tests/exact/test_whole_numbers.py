@@ -304,8 +304,9 @@ def test_a_count_outlives_a_timeout_in_its_unasked_part(monkeypatch):
 def test_messages_beyond_the_memory_are_refused_beforehand(monkeypatch):
     monkeypatch.setattr(whole, "_MEMORY", 10**6)
     monkeypatch.delattr(whole, "_message")
-    with pytest.raises(sq.OutOfReach, match="too wide"):
+    with pytest.raises(sq.OutOfReach, match="dropping --integer") as caught:
         z_of(sq.model("hardcore", "grid:15x15"))
+    assert "too wide" in caught.value.reasons["exact"]
 
 
 def test_a_number_too_long_to_multiply_is_refused():

@@ -275,7 +275,14 @@ def test_guided_runs_give_a_lower_bound_where_no_chain_comes_together(
     nx.write_edgelist(graph, tmp_path / "k.edges", data=False)
     truth = math.log(2 * 2**40 - 1)
     status, out, err = command(
-        "count", "hardcore", tmp_path / "k.edges", "--require-proof", "--seed", 1, "--json"
+        "count",
+        "hardcore",
+        tmp_path / "k.edges",
+        "--require-proof",
+        "--seed",
+        1,
+        "--json",
+        "--verbose",
     )
     result = json.loads(out)
     assert status == 3 and "sandwich: no chain came together" in err and not result["converged"]
@@ -290,10 +297,9 @@ def test_a_timeout_names_the_obstacles_and_keeps_the_bounds():
         if name.startswith("pilot for aggregate"):
             raise OutOfTime("the timeout has passed")
 
-    with pytest.raises(
-        sq.OutOfReach, match=r"(?s)timeout has passed.*no chain came together"
-    ) as caught:
+    with pytest.raises(sq.OutOfReach, match="timeout has passed") as caught:
         sq.count(model, timeout=30, progress=progress, rng=1)
+    assert "no chain came together" in caught.value.reasons["sandwich"]
     assert (
         0 < caught.value.result.log_z_lower < caught.value.result.log_z_upper < 2000 * math.log(82)
     )

@@ -143,8 +143,9 @@ def test_few_colours_with_a_known_answer(source, colors, pins, z):
 @pytest.mark.parametrize(("colors", "sampler"), [(3, None), (6, None), (13, "list-coin")])
 def test_too_few_colours_on_a_wide_graph(colors, sampler):
     model = sq.model("coloring", "torus:40x40", colors=colors)
-    with pytest.raises(sq.OutOfReach, match="too few colours"):
+    with pytest.raises(sq.OutOfReach) as caught:
         sq.count(model, sampler=sampler, require_proof=True, rng=1)
+    assert "too few colours" in caught.value.reasons["automaton"]
 
 
 @pytest.mark.parametrize("colors", [0, -3, 2.5, "many", [3, 4], 2**31, math.nan])

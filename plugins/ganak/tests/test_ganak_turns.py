@@ -93,8 +93,9 @@ def test_only_auto_gives_up(stand_in, rival, children, monkeypatch):
     stand_in("time.sleep(0.4); return 11")
     rival()
     monkeypatch.setattr(solver, "ALLOWANCE", 0.05)
-    with pytest.raises(sq.OutOfReach, match="ganak: it had not ended"):
+    with pytest.raises(sq.OutOfReach) as caught:
         sq.count(RING)
+    assert "it had not ended" in caught.value.reasons["ganak"]
     assert sq.count(RING, method="ganak").method == "ganak"
 
 
@@ -102,8 +103,9 @@ def test_only_auto_declines_a_large_model(stand_in, rival, children):
     stand_in("return 11")
     rival()
     large = sq.model("hardcore", "cycle:30000")
-    with pytest.raises(sq.OutOfReach, match="only if it is named"):
+    with pytest.raises(sq.OutOfReach) as caught:
         sq.count(large)
+    assert "only if it is named" in caught.value.reasons["ganak"]
     assert not children
     assert sq.count(large, method="ganak").method == "ganak"
 
@@ -173,7 +175,7 @@ def test_a_count_of_more_digits_than_python_parses(stand_in):
 
 def test_a_timeout_ends_the_child(stand_in, children):
     stand_in()
-    with pytest.raises(sq.OutOfReach, match="timeout"):
+    with pytest.raises(sq.OutOfReach, match="has passed"):
         sq.count(RING, method="ganak", timeout=0.6, jobs=2)
     assert [process.returncode for process in children] == [-signal.SIGKILL]
 

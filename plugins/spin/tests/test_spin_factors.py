@@ -45,7 +45,7 @@ def test_a_wide_strong_model_is_out_of_reach_for_its_true_causes(tmp_path, comma
     lines = ["MARKOV", n, "2 " * n, len(scopes), *("3 {} {} {}".format(*s) for s in scopes)]
     lines += ["8 " + " ".join(map(str, table)) for table in tables]
     (tmp_path / "wide.uai").write_text("".join(f"{line}\n" for line in lines))
-    options = "--require-proof", "--seed", 1, "--json"
+    options = "--require-proof", "--seed", 1, "--json", "--verbose"
     status, output, errors = command("count", "mrf", tmp_path / "wide.uai", *options)
     assert status == 3
     assert "too wide" in errors and "no chain came together" in errors
