@@ -54,7 +54,7 @@ def _larger_eps(error: OutOfReach, request: Request, session: Session) -> list[s
     # An interval meets eps only with some room to spare.
     reached = 0.51 * (result.log_z_upper - result.log_z_lower) if counted else math.inf
     if request.eps < bought < (reached if counted else 1):
-        within = "an hour" if timeout is None else f"{timeout:g} s"
+        within = duration(seconds if timeout is None else timeout)
         return [f"{_setting('eps', _rounded_up(bought))}, which may be met within {within}"]
     if request.eps < reached < _WIDEST:
         return [f"{_setting('eps', _rounded_up(reached))}, which those bounds meet"]

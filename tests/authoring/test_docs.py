@@ -1,4 +1,4 @@
-"""The authors' pages and the example scripts run, and say what is so."""
+"""The example scripts run, and the reference is whole."""
 
 import inspect
 import re
@@ -13,23 +13,12 @@ from subquad_core import compiled, testing
 from subquad_core.hooks import hookspecs
 
 SCRIPTS = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
+EXTENSIONS = sorted((Path(__file__).parents[2] / "examples" / "extending").glob("*.py"))
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.parametrize("name", ["plugins.md", "composing.md", "api.md"])
-def test_a_page_runs_and_prints_what_it_shows(root, own_registry, capsys, name):
-    page, namespace = root / "docs" / name, {"__name__": "__main__"}
-    assert blocks(page, "python")
-    for number, block in enumerate(blocks(page, "python"), start=1):
-        exec(compile(block, f"<{name}, block {number}>", "exec"), namespace)
-    for test in (value for key, value in namespace.items() if key.startswith("test_")):
-        for case in test.pytestmark[0].args[1]:
-            test(*case.values)
-    printed = capsys.readouterr().out
-    assert all(shown in printed for shown in blocks(page, "text"))
+@pytest.mark.parametrize("script", EXTENSIONS, ids=lambda script: script.name)
+def test_an_extension_passes_its_own_checks(script, own_registry):
+    assert runpy.run_path(script, run_name="__main__")["result"].converged
 
 
 def test_the_reference_names_the_whole_public_api(root):

@@ -15,7 +15,8 @@ COMMAND = "-m", "subquad_core"
 
 
 def test_a_generated_plugin_installs_and_passes_its_tests(tmp_path, python, install):
-    python(tmp_path, *COMMAND, "new-plugin", "lattice-gas")
+    steps = python(tmp_path, *COMMAND, "new-plugin", "lattice-gas").stdout
+    assert 'pip install -e "./subquad-lattice-gas[test]"' in steps
     project = tmp_path / "subquad-lattice-gas"
     site = install(project)
     assert " passed" in python(site, *PYTEST, project).stdout
