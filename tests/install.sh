@@ -33,6 +33,7 @@ echo "== From a wheel"
 export PATH=$scratch/clean/bin:$PATH
 pip install --quiet dist/*.whl pytest
 holds "${hardcore[@]}"
+python -c 'import subquad as sq; assert sq.count(sq.model("hardcore", "grid:3x3")).z == 63'
 
 echo "== A second process compiles nothing"
 NUMBA_DEBUG_CACHE=1 subquad count "${hardcore[@]:2}" --seed 1 >cache.log

@@ -1,7 +1,4 @@
-"""The interval of a Binder cumulant, step by step against docs/guarantees.md.
-
-`make mutants` runs this file once for each mutant, so it is quick and compiles nothing.
-"""
+"""The interval of a Binder cumulant, step by step against docs/guarantees.md."""
 
 import itertools
 import math
