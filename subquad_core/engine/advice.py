@@ -8,6 +8,7 @@ from subquad_core import display
 from subquad_core.engine import turns
 from subquad_core.engine.request import Request
 from subquad_core.errors import OutOfReach, OutOfTime
+from subquad_core.hooks.registry import registry
 from subquad_core.hooks.solvers import duration, grouped
 from subquad_core.results import Result
 from subquad_core.runtime.session import Session
@@ -81,6 +82,10 @@ def _other_methods(error: OutOfReach, request: Request, integer: bool) -> list[s
         tries.append("leaving the method and the sampler to auto")
     elif request.require_proof:
         tries.append("dropping --require-proof (require_proof=True), to allow an unproved estimate")
+    elif request.query == "sample" and not request.observing:
+        specs = (s for s in registry().all("method") if request.query in s.queries)
+        rough = (spec.name for spec in specs if spec.guarantee == "empirical")
+        tries += (f"--method {name} (method={name!r}), for approximate samples" for name in rough)
     extras = (f"the method {name}; {why}" for name, why in error.reasons.items() if _EXTRA in why)
     return [*tries, *extras]
 

@@ -218,7 +218,7 @@ def test_auto_anneals_in_each_query_but_sample_and_a_required_proof_forbids_it(o
         [row] = sq.sweep(only_anneal, [0.1], rng=1, **options).rows()
         assert row["converged"] and row.get("energy_guarantee", row["guarantee"]) == "empirical"
         assert sq.sweep(only_anneal, [0.1], rng=1, require_proof=True, **options).failures
-    with pytest.raises(sq.OutOfReach, match="no chain came together"):
+    with pytest.raises(sq.OutOfReach, match=r"--method anneal .* for approximate samples"):
         sq.sample(model, rng=1)
 
 

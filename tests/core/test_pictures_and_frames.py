@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import subquad_core as sq
-from subquad_core.queries.plots import LOG_Z, Panel, draw_sweep
+from subquad_core.queries.plots import LOG_Z, Panel, Series, draw_sweep
 
 
 def test_a_heat_map_holds_the_marginals_by_row_and_column():
@@ -64,7 +64,9 @@ def test_a_sweep_has_a_title_and_a_panel_for_each_quantity():
     line = sq.sweep(lambda x: sq.model("hardcore", "cycle:9", fugacity=x), [2, 1])
     assert line.plot("fugacity").get_suptitle() == "The hardcore model, 9 vertices"
     rows = [row | {"e": -row["value"], "low": None, "high": np.inf} for row in line.rows()]
-    figure = draw_sweep(rows, [LOG_Z, Panel("energy", "e", "low", "high")], "fugacity", "", [])
+    figure = draw_sweep(
+        rows, [LOG_Z, Panel("energy", [Series("e", "low", "high")])], "fugacity", "", []
+    )
     assert [axes.get_ylabel() for axes in figure.axes] == ["ln Z per vertex", "energy"]
     assert figure.axes[1].lines[0].get_xydata().tolist() == [[1, -1], [2, -2]]
 

@@ -234,7 +234,7 @@ def test_no_method_reads_the_timeout_or_a_clock():
         if (isinstance(node, ast.Attribute) and node.attr in ("left", "timeout", "_timeout"))
         or (isinstance(node, ast.alias) and node.name == "time")
     }
-    assert readers == {"engine/turns.py"}
+    assert readers == {"engine/turns.py", "engine/advice.py"}  # The latter, once a call has failed.
 
 
 def test_a_timeout_in_a_mixture_never_gives_a_parts_bounds_as_the_wholes(monkeypatch):
