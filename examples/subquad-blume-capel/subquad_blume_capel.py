@@ -1,6 +1,6 @@
 import numpy as np
 
-import subquad_core as sq
+import subquad as sq
 
 
 class BlumeCapel(sq.Model):

@@ -86,7 +86,8 @@ class Samples:
         return draw_samples(self.graph, self.model, self.spins)
 
     def __repr__(self) -> str:
-        size = f"{len(self.spins):,} of {display.counted(len(self.labels), 'vertex', 'vertices')}"
+        vertices = display.counted(len(self.labels), "vertex", "vertices")
+        size = f"{display.counted(len(self.spins), 'configuration')} of {vertices}"
         return display.one_line("Samples", size, f"by {self.method}", assumption=self.assumption)
 
     def _repr_html_(self) -> str:

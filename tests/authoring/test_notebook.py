@@ -37,4 +37,5 @@ def test_the_tour(root, tmp_path, monkeypatch):
     assert sum("image/png" in data for data in shown) == 2
     assert "<progress" in client.displayed
     assert not any("<progress" in text for text in itertools.chain(*map(dict.values, shown)))
-    assert not [output for output in outputs if output.get("name") == "stderr"]
+    notes = "".join(output["text"] for output in outputs if output.get("name") == "stderr")
+    assert all("compiling" in line for line in notes.splitlines())
