@@ -67,7 +67,7 @@ def _more_time(error: OutOfReach, session: Session) -> list[str]:
     if (timeout or 0) < seconds < _LONGEST:
         needs = f"the quickest method forecasts {duration(error._needs)} on one thread"
         return [f"{_setting('timeout', _rounded_up(seconds))}, as {needs}"]
-    if isinstance(error, OutOfTime):
+    if type(error) is OutOfTime:
         return ["a longer --timeout (timeout=)"]
     if isinstance(error.result, Result) and (timeout or 0) < _FOR_BOUNDS:
         return [f"{_setting('timeout', _FOR_BOUNDS)}, to spend longer on the bounds"]
@@ -98,7 +98,7 @@ def advising(request: Request, session: Session, integer: bool = False) -> Itera
     except OutOfReach as error:
         lines = _known(error.result)
         # Any other failure, such as one of rounding, has a cause that no time would mend.
-        if error.reasons or error._needs < math.inf or isinstance(error, OutOfTime):
+        if error.reasons or error._needs < math.inf or type(error) is OutOfTime:
             tries = _larger_eps(error, request, session) + _more_time(error, session)
             tries += _other_methods(error, request, integer)
             lines += ["Try:", *(f"  {each}" for each in tries)] if tries else []

@@ -66,8 +66,8 @@ def test_integer_prints_every_digit(command, count):
         ("hardcore grid:3x3 --method weitz", 2, "there are auto, exact, ganak"),
         ("hardcore grid:3x3 --sampler cavity", 2, "no sampler"),
         ("hardcore grid:3x3 --timeout 0", 3, "timeout"),
-        ("hardcore torus:40x40", 3, "too wide"),
-        ("coloring torus:40x40 --colors 9", 3, "too wide"),
+        ("hardcore torus:40x40", 3, "dropping --integer"),
+        ("coloring torus:40x40 --colors 9", 3, "dropping --integer"),
     ],
 )
 def test_integer_refuses_and_prints_no_number(command, arguments, expected, cause):

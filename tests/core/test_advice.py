@@ -10,6 +10,7 @@ import pytest
 import subquad as sq
 from subquad_core.engine.request import Request
 from subquad_core.runtime.session import Session
+from subquad_core.runtime.workers import WorkersLost
 
 MODEL, TRUTH = sq.model("hardcore", "cycle:5"), math.log(11)
 
@@ -105,6 +106,15 @@ def test_the_bounds_are_those_of_the_whole_model():
 
     low, high = re.search(r"lie in \[(.*), (.*)\]", str(failure(Tripled(MODEL.graph)))).groups()
     assert float(low) < TRUTH + 100 * math.log(3) < float(high)
+
+
+def test_lost_workers_are_not_blamed_on_the_timeout():
+    class Lost:
+        def solve(self, question):
+            raise WorkersLost("the workers are gone")
+            yield
+
+    assert "Try:" not in str(failure(method=Lost()))
 
 
 def test_a_named_method_gives_its_reason():
