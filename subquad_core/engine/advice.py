@@ -12,6 +12,7 @@ from subquad_core.hooks.registry import registry
 from subquad_core.hooks.solvers import duration, grouped
 from subquad_core.results import Result
 from subquad_core.runtime.session import Session
+from subquad_core.runtime.workers import WorkersLost
 
 _MARGIN = 2.0
 """Forecasts are rough, so the advice allows for this many times as long."""
@@ -67,7 +68,7 @@ def _more_time(error: OutOfReach, session: Session) -> list[str]:
     if (timeout or 0) < seconds < _LONGEST:
         needs = f"the quickest method forecasts {duration(error._needs)} on one thread"
         return [f"{_setting('timeout', _rounded_up(seconds))}, as {needs}"]
-    if type(error) is OutOfTime:
+    if isinstance(error, OutOfTime):
         return ["a longer --timeout (timeout=)"]
     if isinstance(error.result, Result) and (timeout or 0) < _FOR_BOUNDS:
         return [f"{_setting('timeout', _FOR_BOUNDS)}, to spend longer on the bounds"]
@@ -95,10 +96,12 @@ def advising(request: Request, session: Session, integer: bool = False) -> Itera
     """Add what is known, and what to try, to the message of a call that is out of reach."""
     try:
         yield
+    except WorkersLost:
+        raise  # No other setting would have helped.
     except OutOfReach as error:
         lines = _known(error.result)
         # Any other failure, such as one of rounding, has a cause that no time would mend.
-        if error.reasons or error._needs < math.inf or type(error) is OutOfTime:
+        if error.reasons or error._needs < math.inf or isinstance(error, OutOfTime):
             tries = _larger_eps(error, request, session) + _more_time(error, session)
             tries += _other_methods(error, request, integer)
             lines += ["Try:", *(f"  {each}" for each in tries)] if tries else []
