@@ -66,8 +66,8 @@ def test_integer_prints_every_digit(command, count):
         ("hardcore grid:3x3 --method weitz", 2, "there are auto, exact, ganak"),
         ("hardcore grid:3x3 --sampler cavity", 2, "no sampler"),
         ("hardcore grid:3x3 --timeout 0", 3, "timeout"),
-        ("hardcore torus:40x40", 3, "too wide"),
-        ("coloring torus:40x40 --colors 9", 3, "too wide"),
+        ("hardcore torus:40x40", 3, "dropping --integer"),
+        ("coloring torus:40x40 --colors 9", 3, "dropping --integer"),
     ],
 )
 def test_integer_refuses_and_prints_no_number(command, arguments, expected, cause):
@@ -135,7 +135,14 @@ def test_bad_input_exits_2_with_the_cause(command, write):
 def test_out_of_reach_exits_3_with_the_reason_and_wider_bounds(command, monkeypatch):
     monkeypatch.setattr(turns, "_CONSOLATION", 0.1)
     status, output, errors = command(
-        "count", "hardcore", "regular:6,2000", "--fugacity", 40, "--require-proof", "--json"
+        "count",
+        "hardcore",
+        "regular:6,2000",
+        "--fugacity",
+        40,
+        "--require-proof",
+        "--json",
+        "--verbose",
     )
     result = json.loads(output)
     assert status == 3 and "the sampler does not stop" in errors
@@ -145,7 +152,7 @@ def test_out_of_reach_exits_3_with_the_reason_and_wider_bounds(command, monkeypa
 
 def test_a_timeout_exits_3(command):
     status, _, errors = command("count", "hardcore", "torus:100x100", "--timeout", 0)
-    assert status == 3 and "timeout" in errors
+    assert status == 3 and "has passed" in errors
 
 
 def test_plan(command):
