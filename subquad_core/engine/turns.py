@@ -27,6 +27,9 @@ k-th later one gets 1/(3k) as much time as the first, so that together they get 
 _START, _START_EACH = 0.01, 2e-6
 """Seconds of a method's first turn, and for each vertex and edge. It is also the head start that
 each method has over the next."""
+_LOADING = 0.1
+"""The least head start of the first method. Another's kernels take about this long to load, and
+the first time many seconds to compile."""
 _LONG, _PREVIEW_SHARE, _GROWTH = 30.0, 1 / 24, 3.0
 """Before a wait this long, or a quarter of the timeout, wider bounds are bought in growing turns,
 up to this share of the wait, divided among the buyers. Together they take a sixteenth of it."""
@@ -84,7 +87,7 @@ class Scheduler:
             runner: price * max(_LATER * ahead, 1)
             for ahead, runner in enumerate(applicable)
             if runner in runners and not runner.forecast
-            if (price := runner.spent + ahead * self.start) <= spare
+            if (price := runner.spent + max(ahead * self.start, _LOADING * bool(ahead))) <= spare
         }
         return min(pilots, key=pilots.__getitem__, default=best)
 
