@@ -11,7 +11,8 @@ SPEC = MethodSpec(
     sampler="unused",
     auto=True,
     # A cap's gap grows with the model, so on a large one it is only the bound of last resort.
-    turn=lambda model: 7 if is_small(model) else 110,
+    # Within the paper's regime the estimators are quick, and compile in a fraction of the time.
+    turn=lambda model: (60 if model.in_regime() else 7) if is_small(model) else 110,
     anytime=True,
     standby=True,
 )
