@@ -73,25 +73,24 @@ def _way(tables: Tables, pins: Ints, partly: bool, question: Question, seconds: 
 def _best_way(question: Question, seconds: float) -> _Way:
     """Try the model's tables, and its long clauses as chains, which may be narrower or not."""
     model, ways = question.model, []
-    forms = [] if (own := question._once("tables", model.tables)) is None else [(own, model.pinned)]
+    forms = [] if (own := model.tables()) is None else [(own, model.pinned)]
     if (clauses := model.clauses()) is not None:
         sizes = np.diff(clauses.indptr)
         middling = sizes[(sizes > SHORT) & (sizes <= LONG)]
         lengths = [LONG] * (not forms and bool((2.0**middling).sum() * _ENTRY < seconds))
         lengths += [SHORT] * bool(len(middling))
         forms += [split(clauses, model.pinned, longest) for longest in lengths]
-    failure: Exception = Unsupported(
-        f"exact needs small tables of weights, and this {model.name} has none"
-    )
+    if not forms:
+        raise Unsupported(f"exact needs small tables of weights, and this {model.name} has none")
     for tables, pins in forms:
         partly = tables is own and question._glance and question.query == "count"
         try:
             ways.append(_way(tables, pins, partly, question, seconds))
         except OutOfReach as error:
             question.spend(0.0)
-            failure = error
+            reason = str(error)  # The error itself would keep this frame, and the tables, alive.
     if not ways:
-        raise failure
+        raise OutOfReach(reason)
     return min(ways, key=lambda way: (way.rest is not None, way.work))
 
 

@@ -179,8 +179,10 @@ class Graph:
     def edges(self) -> tuple[Ints, Array]:
         """Return the edges as sorted rows (u, v) with u < v, and the arc from u to v of each."""
         tails = self.tails()
-        arcs = np.flatnonzero(tails < self.indices)
-        return np.stack([tails[arcs], self.indices[arcs]], axis=1), arcs
+        tails = tails[upward := tails < self.indices]
+        edges = np.stack([tails, self.indices[upward]], axis=1)
+        del tails
+        return edges, np.flatnonzero(upward)
 
     def subgraph(self, keep: Array) -> tuple[Graph, Array]:
         """Return the subgraph induced by a mask of vertices, and the mask of the arcs it keeps."""

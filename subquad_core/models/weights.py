@@ -23,10 +23,11 @@ def _check_group(scopes: Array, logs: Reals, n: int) -> None:
             raise InputError("a table names one vertex twice")
 
 
-def _without_spare(logs: Reals, sizes: Array) -> Reals:
+def _without_spare(logs: Reals, domains: Array, scopes: Array) -> Reals:
     """Put -inf for each NaN or +inf, which only an entry beyond its vertices' spins may be."""
     if (fine := logs < math.inf).all():
         return logs
+    sizes = domains[scopes]
     for row, *spins in np.argwhere(~fine):
         if (spins < (sizes if len(logs) == 1 else sizes[row])).all(axis=-1).any():
             raise InputError("a log weight is infinite or not a number")
@@ -48,7 +49,7 @@ def checked_tables(model: Model, tables: Tables) -> Tables:
             cut = np.ascontiguousarray(logs[(slice(None), *map(slice, sizes))], float)
             if list(cut.shape[1:]) != sizes:
                 raise InputError(f"a table of shape {logs.shape[1:]} is too short for its vertices")
-            cut = _without_spare(cut, domains[scopes])
+            cut = _without_spare(cut, domains, scopes)
             groups.append((np.ascontiguousarray(scopes, np.int32), cut))
     return Tables(domains, groups, tables.log_constant)
 
