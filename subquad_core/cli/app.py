@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import click
 
-from subquad_core.cli import check, commands, files, plugins
+from subquad_core.cli import check, commands, compile, files, plugins
 from subquad_core.errors import InputError, OutOfReach
 
 BAD_INPUT, OUT_OF_REACH, INTERRUPTED = 2, 3, 130
@@ -27,6 +27,7 @@ BAD_INPUT, OUT_OF_REACH, INTERRUPTED = 2, 3, 130
         commands.observe,
         commands.sweep,
         check.command,
+        compile.command,
         plugins.plugins,
         plugins.new_plugin,
     ],

@@ -27,7 +27,8 @@ def _roots() -> Iterator[Path]:
 
 
 @functools.cache
-def _root() -> Path | None:
+def folder() -> Path | None:
+    """Return the folder of the cache, or None if there is none that can be written."""
     for root in _roots():
         try:
             root.mkdir(parents=True, exist_ok=True)
@@ -45,7 +46,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._dispatcher = dispatcher
 
     def _open(self, signature: Any) -> Any:
-        root, name = _root(), fingerprint(self._dispatcher, signature)
+        root, name = folder(), fingerprint(self._dispatcher, signature)
         if root is None or name is None:
             return NullCache()
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / name)

@@ -95,7 +95,7 @@ def _linear_pass(
             if not large:
                 continue
             step = linear.prepare(*given, v := todo[done])
-            rows, unit = int(steps.rows[v]), linear.block_rows(step)
+            rows, unit = int(steps.rows[v]), step.unit
             most = (_LINEAR_BUDGET if step.linear else _BUDGET) // (
                 int(steps.domains[v]) * (len(step.at) + 1)
             )

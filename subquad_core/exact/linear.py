@@ -26,7 +26,10 @@ _SPAN = 680.0
 
 
 class Step(NamedTuple):
-    """A step that is ready to run. `factors` are its inputs' scales if `linear`, else peaks."""
+    """A step that is ready to run, in ranges of rows that are multiples of `unit`.
+
+    `factors` are its inputs' scales if `linear`, else their peaks.
+    """
 
     at: Array
     strides: Array
@@ -34,6 +37,7 @@ class Step(NamedTuple):
     factors: Reals
     linear: bool
     slot: int
+    unit: int
 
 
 @outline
@@ -101,7 +105,8 @@ def prepare(
         if linear:
             factors[k] = messages.scales[c] if c >= 0 else 1.0
         c = steps.sibling[c] if c >= 0 else c
-    return Step(at, strides, sizes, factors, linear, steps.slots[v])
+    unit = blocks.inner_axes(len(at), len(strides), sizes)[1] if linear else 1
+    return Step(at, strides, sizes, factors, linear, steps.slots[v], unit)
 
 
 @inline
@@ -124,7 +129,7 @@ def _sum_weights(
     values: Reals, step: Step, at: Array, spins: Array, start: int, end: int
 ) -> tuple[float, float]:
     """Fill ``values[start:end]`` with whole blocks. Return the largest and the least above 0."""
-    _, strides, sizes, scales, _, _ = step
+    _, strides, sizes, scales, _, _, _ = step
     block = blocks.lay_out(values, at, strides, sizes, scales, True)
     inner, rows, kinds, _, fixed, entries = block
     only, bits = _only_whole_input(block, strides), values.view(np.int64)
@@ -152,12 +157,6 @@ def _sum_weights(
             top, least = max(top, word), min(least, unsigned(word - 1))
         blocks.advance(at, strides, spins, sizes, inner)
     return np.int64(top).view(np.float64), np.int64(least + unsigned(1)).view(np.float64)
-
-
-@kernel
-def block_rows(step: Step) -> int:
-    """Return the rows of a step's blocks. A range of rows to run must consist of whole ones."""
-    return blocks.inner_axes(len(step.at), len(step.strides), step.sizes)[1] if step.linear else 1
 
 
 @kernel
