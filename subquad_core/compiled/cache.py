@@ -7,13 +7,19 @@ named by its fingerprint. The cache only saves time, so whatever fails in it cou
 import contextlib
 import functools
 import os
+import itertools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import (
+    CompileResultCacheImpl,
+    FunctionCache,
+    NullCache,
+    UserProvidedCacheLocator,
+)
 
 from subquad_core.compiled.fingerprint import fingerprint
 
@@ -28,7 +34,7 @@ def _roots() -> Iterator[Path]:
 
 @functools.cache
 def folder() -> Path | None:
-    """Return the folder of the cache, or None if there is none that can be written."""
+    """Return the first folder that can be written, or None. Those before it are still read."""
     for root in _roots():
         try:
             root.mkdir(parents=True, exist_ok=True)
@@ -39,33 +45,46 @@ def folder() -> Path | None:
     return None
 
 
+class _Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Unlike numba's own, it accepts a folder that can only be read, as in many an image."""
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> Any:
+        return cls(function, file)
+
+
+class _Files(FunctionCache):  # type: ignore[misc]
+    _impl_class = type("Impl", (CompileResultCacheImpl,), {"_locator_classes": [_Locator]})
+
+
 class KernelCache(NullCache):  # type: ignore[misc]
     """The cache of one dispatcher, which calls it while holding numba's compiler lock."""
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
 
-    def _open(self, signature: Any) -> Any:
-        root, name = folder(), fingerprint(self._dispatcher, signature)
+    def _open(self, signature: Any, root: Path | None) -> Any:
+        name = fingerprint(self._dispatcher, signature)
         if root is None or name is None:
             return NullCache()
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / name)
         try:
-            cache = FunctionCache(self._dispatcher.py_func)
+            cache = _Files(self._dispatcher.py_func)
         finally:
             numba.config.CACHE_DIR = before
-        # If the folder cannot be made, numba turns to one that knows no fingerprint.
+        # numba can be set to use other locators, whose folders know no fingerprint.
         return cache if Path(cache.cache_path).is_relative_to(root / name) else NullCache()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return self._open(signature).load_overload(signature, context)
-        except Exception:
-            return None
+        for root in *itertools.takewhile(lambda root: root != folder(), _roots()), folder():
+            with contextlib.suppress(Exception):
+                if compiled := self._open(signature, root).load_overload(signature, context):
+                    return compiled
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):
-            cache = self._open(signature)
+            cache = self._open(signature, folder())
             try:
                 cache.save_overload(signature, compiled)
             except Exception:

@@ -94,6 +94,16 @@ def test_an_empty_file_is_replaced(run, tmp_path, suffix):
     assert [run(ONE), run(ONE)] == [[1, 0], [1, 1]]
 
 
+def test_a_folder_that_cannot_be_written_is_still_read(run, tmp_path):
+    # Permissions would not bind a superuser.
+    refusal = """
+import os, tempfile
+if os.path.exists(os.environ["SUBQUAD_CACHE_DIR"]):
+    tempfile.TemporaryFile = lambda **_: os.mkdir(os.curdir)
+"""
+    assert [run(refusal + ONE), run(refusal + ONE)] == [[1, 0], [1, 1]]
+
+
 def test_a_failed_write_costs_only_time(run):
     pytest.importorskip("resource")
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
