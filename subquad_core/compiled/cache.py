@@ -6,8 +6,8 @@ named by its fingerprint. The cache only saves time, so whatever fails in it cou
 
 import contextlib
 import functools
-import os
 import itertools
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path

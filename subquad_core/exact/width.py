@@ -13,9 +13,9 @@ import numpy as np
 from subquad_core.arrays import Array, Ints
 from subquad_core.exact.interaction import Interaction, offsets, runs
 
-_BALL = 128
-"""A ball has this multiple of the root of the number of vertices. Even in a random cubic graph,
-thousands of cycles then lie within it."""
+_SMALL_BALL, _LARGE_BALL = 2**14, 128
+"""The vertices of a ball that suits a lattice of any size; and of the next, as a multiple of the
+root of their number. Even in a random cubic graph, thousands of cycles lie within that."""
 _SEEDS = 4
 """The branches of a ball start from this many vertices for each unit of the width to be proved."""
 _THICKNESSES = 2, 4
@@ -74,9 +74,7 @@ def _layers(parents: Array, width: int) -> Array:
     return np.array(starts[wide.argmax() :])
 
 
-def is_wide(graph: Interaction, names: Ints, width: int) -> bool:
-    """Try to prove that a component, listed breadth first, has at least a positive width."""
-    ball = names[: int(_BALL * math.sqrt(len(names)))]
+def _is_wide_ball(graph: Interaction, ball: Ints, width: int) -> bool:
     degrees = graph.indptr[1:][ball] - graph.indptr[ball]
     # Either proof needs about this many more edges than a tree has.
     if len(ball) <= width or degrees.sum() - 2 * len(ball) < width * (width - 3):
@@ -98,3 +96,10 @@ def is_wide(graph: Interaction, names: Ints, width: int) -> bool:
             if _has_crossings(tails[within] - low, heads[within] - low, band, width + 1):
                 return True
     return False
+
+
+def is_wide(graph: Interaction, names: Ints, width: int) -> bool:
+    """Try to prove that a component, listed breadth first, has at least a positive width."""
+    large = min(int(_LARGE_BALL * math.sqrt(len(names))), len(names))
+    sizes = sorted({min(_SMALL_BALL, large), large})
+    return any(_is_wide_ball(graph, names[:size], width) for size in sizes)

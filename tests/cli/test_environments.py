@@ -82,7 +82,7 @@ def test_labels_survive_a_narrow_encoding(monkeypatch, tmp_path, query, terminal
 
 
 def test_disabling_numba_is_refused_by_name():
-    done = subquad("count hardcore cycle:5", NUMBA_DISABLE_JIT="1")
+    done = subquad("count hardcore cycle:5000", NUMBA_DISABLE_JIT="1")
     assert done.returncode == 2 and done.stderr.startswith("error: NUMBA_DISABLE_JIT is set")
 
 

@@ -171,7 +171,8 @@ def test_a_greedy_order_does_not_depend_on_the_room_that_it_starts_with(monkeypa
 def test_a_hopeless_component_takes_little_memory_and_spares_the_others():
     n, edges = lattice(600, 600, wrap=True)
     tables = pairwise(n + 2, np.concatenate([edges, [[n, n + 1]]]))
-    plan(pairwise(*lattice(12, 12, wrap=True)))  # Compiling takes memory too.
+    for side in 12, 100:  # Compiling and importing take memory too.
+        plan(pairwise(*lattice(side, side, wrap=True)))
     tracemalloc.start()
     try:
         _, pins, found = plan(tables)

@@ -128,8 +128,17 @@ def test_a_long_clause_counts_if_its_literals_are_light():
     assert result.log_z_lower - 1e-9 < math.log(1 - 0.998**300) < result.log_z_upper + 1e-9
 
 
+@pytest.mark.parametrize("few", [0, 1000])
+def test_the_members_of_a_row_are_joined_with_scipy_or_without(few, monkeypatch):
+    monkeypatch.setattr(clauses, "_FEW_PAIRS", few)
+    rows = [(3, 0, 1), (1, 3), (4,), (5, 1)]
+    graph = sq.model("hypergraph", sq.Hypergraph.from_edges(7, rows)).graph
+    assert graph.n == 7 and graph.edges()[0].tolist() == [[0, 1], [0, 3], [1, 3], [1, 5]]
+
+
 def test_too_many_pairs_turn_the_longest_rows_into_paths(monkeypatch):
     monkeypatch.setattr(clauses, "_MAX_PAIRS", 20)
+    monkeypatch.setattr(clauses, "_FEW_PAIRS", 0)
     model = sq.model("hypergraph", sq.Hypergraph.from_edges(8, [(0, 1, 2), range(2, 7), (6, 7)]))
     path = [[v, v + 1] for v in range(1, 7)]
     assert model.graph.edges()[0].tolist() == [[0, 1], [0, 2], *path]
