@@ -93,7 +93,7 @@ def _models(spec: ModelSpec, source: Any) -> Iterator[Model]:
         # Of some options without a default, one may still be needed.
         for more in {}, *({o.name: guess[o.type]} for o in numbers if o.default is None):
             with contextlib.suppress(InputError):
-                yield model(spec.name, source, **given | more)
+                yield model(spec.name, source, **{**given, **more})
                 break
 
 

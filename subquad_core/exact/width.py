@@ -71,7 +71,7 @@ def _layers(parents: Array, width: int) -> Array:
     while starts[-1] < len(parents) and len(starts) < 4 * most:
         starts.append(int(parents.searchsorted(starts[-1])))
     wide = np.append(np.diff(starts) >= 2 * width, True)
-    return np.array(starts[wide.argmax() :])
+    return np.array(starts[wide.argmax() :], np.int32)
 
 
 def _is_wide_ball(graph: Interaction, ball: Ints, width: int) -> bool:
@@ -82,10 +82,11 @@ def _is_wide_ball(graph: Interaction, ball: Ints, width: int) -> bool:
     rank = np.full(len(graph.domains), len(ball), np.int32)
     rank[ball] = np.arange(len(ball))
     heads = rank[graph.indices[runs(graph.indptr[ball], degrees)]]
+    del rank
     parents = np.minimum.reduceat(heads, offsets(degrees)[:-1]).astype(np.intp)
     parents[0] = 0
     inside = heads < len(ball)
-    tails, heads = np.repeat(np.arange(len(ball)), degrees)[inside], heads[inside]
+    tails, heads = np.repeat(np.arange(len(ball), dtype=np.int32), degrees)[inside], heads[inside]
     if _has_dense_minor(tails, heads, parents, width):
         return True
     layers = _layers(parents, width)
