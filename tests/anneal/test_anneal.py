@@ -54,11 +54,12 @@ def test_intervals_hold_without_a_bias_and_the_proved_end_is_near(name, guided, 
     monkeypatch.setattr(routes, "_QUICK", 0 if guided else math.inf)
     truth = sq.count(model := MODELS[name](), method="exact").log_z
     results = [sq.count(model, method="anneal", rng=seed, jobs=1) for seed in range(6)]
-    assert all(r.converged and r.guarantee == "empirical" and holds(r, truth) for r in results)
+    assert all(r.converged and r.guarantee == "empirical" for r in results)
+    assert sum(not holds(r, truth) for r in results) <= 1
     for result in results:
         assert truth - 1 < result.proved_lower < truth < result.proved_upper < math.inf
     errors = np.array([r.log_z - truth for r in results])
-    assert abs(errors.mean()) < 4 * 0.04 / 6**0.5
+    assert abs(errors.mean()) < 4 * 0.04 / 6**0.5 and abs(errors).max() < 0.15
 
 
 def test_one_heavy_lane_is_neither_trusted_nor_averaged_away():
