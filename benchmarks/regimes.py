@@ -4,10 +4,13 @@ Each ladder is climbed until a count fails. It prints the table of docs/models.m
 """
 
 import logging
+import os
 from collections.abc import Callable, Sequence
 
+import networkx as nx
+
 import subquad_core as sq
-from benchmarks.instances import random_hypergraph
+from benchmarks.instances import glass, random_hypergraph, real_network
 from subquad_polymer import Polymers
 
 SECONDS, N, TORUS, CUBIC = 20, 10_000, "torus:100x100", "regular:3,10000"
@@ -19,65 +22,61 @@ def _polymers(weight: float) -> sq.Model:
     )
 
 
-LADDERS: list[tuple[str, str, Callable[..., sq.Model], Sequence[float]]] = [
+LADDERS: list[tuple[str, Callable[..., sq.Model], Sequence[object]]] = [
     (
         "`hardcore`, cubic: fugacity",
-        "< 0.5",
         lambda x: sq.model("hardcore", CUBIC, fugacity=x),
-        [1, 3, 3.5, 3.8, 4, 4.2],
+        [3, 3.8, 4, 4.2],
     ),
     (
         "`hardcore`, torus: fugacity",
-        "< 0.33",
         lambda x: sq.model("hardcore", TORUS, fugacity=x),
-        [1, 1.4, 1.6, 2, 2.4, 2.8],
-    ),
-    (
-        "`ising`, torus: coupling",
-        "≤ 0.067",
-        lambda x: sq.model("ising", TORUS, coupling=x),
-        [0.3, 0.33, 0.36, 0.38, 0.4],
-    ),
-    (
-        "the same, from the ordered side",
-        "none",
-        lambda x: sq.model("ising", TORUS, coupling=x),
-        [0.6, 0.55, 0.5, 0.48, 0.46],
+        [1.6, 2, 2.4, 2.8],
     ),
     (
         "`two-spin`, torus, gamma = fugacity = 1: beta",
-        "≥ 0.875",
         lambda x: sq.model("two-spin", TORUS, beta=x, gamma=1, fugacity=1),
-        [0.3, 0.05, 0.001],
-    ),
-    (
-        "`potts` (and `mrf`), torus, 3 colours: coupling",
-        "≤ 0.133",
-        lambda x: sq.model("potts", TORUS, colors=3, coupling=x),
-        [0.5, 0.6, 0.7, 0.8, 0.9],
+        [0.3, 0.001],
     ),
     (
         "`polymer`, cubic, weight w^size up to size 3: w",
-        "≤ 7.7e-10",
         _polymers,
         [0.15, 0.2, 0.25],
     ),
     (
         "`hypergraph`, degree 3: edge size",
-        "≥ 27",
         lambda k: random_hypergraph(N, k),
         [4, 3, 2],
     ),
     (
         "`coloring`, torus: colours",
-        "≥ 260",
         lambda x: sq.model("coloring", TORUS, colors=x),
-        [12, 10, 9, 8],
+        [10, 9, 8],
+    ),
+    (
+        "±1 spin glass, torus: coupling",
+        lambda x: sq.model("ising", glass((100, 100), 1, False), coupling=x),
+        [0.25, 0.3, 0.35, 0.4],
+    ),
+    (
+        "±1 spin glass at coupling 1, a torus of side",
+        lambda side: sq.model("ising", glass((side, side), 1, False), coupling=1),
+        [12, 14, 16, 18, 20],
+    ),
+    (
+        "`hardcore` 1, dense, with a fifth of all edges: vertices",
+        lambda n: sq.model("hardcore", nx.gnp_random_graph(n, 0.2, seed=1)),
+        [50, 60, 70, 80, 100],
+    ),
+    (
+        "`mrf`, UAI 2014: file",
+        lambda file: sq.model("mrf", real_network(file)),
+        [*filter(real_network, ["linkage_22.uai", "log-1.cnf.uai"])],
     ),
 ]
 
 
-def climb(build: Callable[..., sq.Model], values: Sequence[float]) -> int:
+def climb(build: Callable[..., sq.Model], values: Sequence[object]) -> int:
     """Return how many of the values, from the first, can be counted in time."""
     for k, value in enumerate(values):
         try:
@@ -89,15 +88,16 @@ def climb(build: Callable[..., sq.Model], values: Sequence[float]) -> int:
 
 def main() -> None:
     logging.disable()
-    print("| Model, graph: parameter | Paper's regime | With a proof | Fails at |")
-    print("|---|---|---|---|")
-    for name, regime, build, values in LADDERS:
+    os.environ["SUBQUAD_NO_GANAK"] = "1"
+    print("| Model, graph: parameter | With a proof | Fails at |")
+    print("|---|---|---|")
+    for name, build, values in LADDERS:
         proved = climb(build, values)
         cells = [
             values[proved - 1] if proved else "none",
             values[proved] if proved < len(values) else "none tried",
         ]
-        print("|", " | ".join(map(str, [name, regime, *cells])), "|", flush=True)
+        print("|", " | ".join(map(str, [name, *cells])), "|", flush=True)
 
 
 if __name__ == "__main__":

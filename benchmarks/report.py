@@ -12,13 +12,13 @@ BEGIN, END = "<!-- measured -->\n", "<!-- /measured -->\n"
 def render(records: dict[str, dict], quick: bool, wanted: Iterable[str] = SECTIONS) -> str:
     """Return the main tables, where it was measured, and the details."""
     parts = [SECTIONS[name].present(record["data"]) for name, record in records.items()]
-    header = "Instance", "Measure", "Target", "Measured", "Verdict"
+    header = "Instance", "Measure", "Measured"
     rows, blocks = [row for rows, _ in parts for row in rows], []
     for title, lead in ("Figures to choose by", True), ("Further figures", False):
         if cells := [row.cells() for row in rows if row.lead == lead]:
             blocks.append(detail(title, table(header, cells)))
     if quick:
-        blocks.append("These are small instances. The targets are meant for those of `make bench`.")
+        blocks.append("These are small instances.")
     if absent := [name for name in wanted if name not in records]:
         blocks.append(f"Not measured: {', '.join(absent)}.")
     minutes = sum(record["seconds"] for record in records.values()) / 60

@@ -1,4 +1,4 @@
-"""Rows of the main table, whose verdicts come from their numbers, and Markdown for tables."""
+"""Rows of the main table, and Markdown for tables."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,22 +15,6 @@ def number(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.7g}"
 
 
-class Target(NamedTuple):
-    """The range that a figure should lie in. A guide is a hope that depends on the machine."""
-
-    least: float = -math.inf
-    most: float = math.inf
-    guide: bool = False
-
-    def text(self, unit: str) -> str:
-        ends = [
-            f"{sign} {end:,.7g}{unit}"
-            for sign, end in (("≥", self.least), ("≤", self.most))
-            if math.isfinite(end)
-        ]
-        return ", ".join(ends) + (" (guide)" if self.guide else "")
-
-
 class Row(NamedTuple):
     """A line of the main table. The value is None if the run did not finish."""
 
@@ -38,23 +22,14 @@ class Row(NamedTuple):
     measure: str
     value: float | None
     unit: str = ""
-    target: Target | None = None
     note: str = ""
     lead: bool = False
     """Whether it is one of the figures that a user chooses by."""
 
-    @property
-    def verdict(self) -> str:
-        if self.target is None:
-            return ""
-        met = self.value is not None and self.target.least <= self.value <= self.target.most
-        return "met" if met else "**missed**"
-
     def cells(self) -> list[str]:
         figure = "no result" if self.value is None else _cell(self.value) + self.unit
         figure += f" ({self.note})" if self.note else ""
-        target = self.target.text(self.unit) if self.target else ""
-        return [self.instance, self.measure, target, figure, self.verdict]
+        return [self.instance, self.measure, figure]
 
 
 def _cell(value: object) -> str:

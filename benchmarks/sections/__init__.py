@@ -1,7 +1,7 @@
 """One module a section.
 
 Each has `measure(quick)`, which returns JSON data, and `present(data)`, which returns its rows of
-the main table and its details. Neither ratios nor verdicts are saved: `present` computes them.
+the main table and its details. No ratio is saved: `present` computes them.
 """
 
 from benchmarks.sections import (
@@ -19,7 +19,6 @@ from benchmarks.sections import (
     plain,
     reach,
     refusals,
-    rivals,
     startup,
     sweeps,
 )
@@ -32,7 +31,6 @@ _MODULES = [
     million,
     choice,
     reach,
-    rivals,
     caps,
     elimination,
     losses,

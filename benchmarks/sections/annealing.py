@@ -56,4 +56,4 @@ def present(data: dict) -> tuple[list[Row], str]:
     gain = min(map(_cost, data["runs"])) / _cost(data["flower"])
     instance = f"hardcore 0.4, cubic, n = {data['reference']['n']:,}"
     measure = "`flower` against annealing at equal observed error"
-    return [Row(instance, measure, gain, "x", None, "annealing extrapolated by 1/√time")], ""
+    return [Row(instance, measure, gain, "x", "annealing extrapolated by 1/√time")], ""

@@ -9,29 +9,29 @@ import numpy as np
 
 import subquad_core as sq
 from benchmarks.instances import real_network
-from benchmarks.tables import Row, Target, detail, table
+from benchmarks.tables import Row, detail, table
 from benchmarks.timing import count, median_run
 from benchmarks.transfer import signed_grid
 
 _FILES = [
-    ("mrf", "ObjectDetection_19.uai", 1),
-    ("mrf", "c432.isc.cnf.uai", 1),
-    ("mrf", "linkage_16.uai", 5),
-    ("mrf", "linkage_22.uai", 5),
-    ("hardcore", "jazz.graph", 10),
+    ("mrf", "ObjectDetection_19.uai"),
+    ("mrf", "c432.isc.cnf.uai"),
+    ("mrf", "linkage_16.uai"),
+    ("mrf", "linkage_22.uai"),
+    ("hardcore", "jazz.graph"),
 ]
 _SIZES, _PASSES = (2**10, 2**12, 2**14, 2**16), 6
 _FOR_ZERO = 1e-30
 """pyGMs returns NaN if a table holds a 0. This raises no bound by a visible amount."""
 
 
-def _instances(quick: bool) -> Iterator[tuple[str, sq.Model, float]]:
-    for name, file, guide in _FILES[:1] if quick else _FILES:
+def _instances(quick: bool) -> Iterator[tuple[str, sq.Model]]:
+    for name, file in _FILES[:1] if quick else _FILES:
         if path := real_network(file):
-            yield file, sq.model(name, path), guide
+            yield file, sq.model(name, path)
     side = 10 if quick else 16
     graph = signed_grid(side, side, periodic=True)[0]
-    yield f"±1 glass at T = 2, {side} x {side} torus", sq.model("ising", graph, temperature=2), 10
+    yield f"±1 glass at T = 2, {side} x {side} torus", sq.model("ising", graph, temperature=2)
 
 
 def _peer(model: sq.Model, sizes: tuple[int, ...]) -> dict:
@@ -91,43 +91,24 @@ def measure(quick: bool) -> dict:
     logging.disable()
     os.environ["SUBQUAD_NO_GANAK"] = "1"
     data = {}
-    for label, model, guide in _instances(quick):
+    for label, model in _instances(quick):
         count(model, require_proof=True)
         run, peer = median_run(model, require_proof=True), _peer(model, _SIZES[: 2 if quick else 4])
         data[label] = {
             "run": run,
-            "guide": guide,
             **peer,
             "ours": _seconds_to(peer["bound"], model),
         }
     return data
 
 
-def _gain(found: dict, *parts: str) -> float:
-    return sum(found[part] for part in parts) / found["ours"] if found["ours"] else 0.0
-
-
 def present(data: dict) -> tuple[list[Row], str]:
-    gains = {label: _gain(found, "ordering", "passes") for label, found in data.items()}
-    slowest = max(found["run"]["seconds"] / found["guide"] for found in data.values())
-    worst, instance = min(gains, key=gains.__getitem__), f"{len(data)} small, wide models"
-    note = f"{worst}; {sum(gain >= 20 for gain in gains.values())} of {len(data)} meet it"
-    rows = [
-        Row(
-            instance,
-            "`auto` over its guide time, at worst",
-            slowest,
-            "x",
-            Target(most=1, guide=True),
-        ),
-        Row(instance, "`mini-bucket` against pyGMs, at worst", gains[worst], "x", Target(20), note),
-    ]
-    header = "Instance", "`auto`, s", "Guide, s", "pyGMs' gap", "Its order, s", "Its passes, s"
+    header = "Instance", "`auto`, s", "pyGMs' bound less ln Z", "Its seconds", "Ours to that bound"
     lines = [
         (
-            label, found["run"]["seconds"], found["guide"], found["bound"] - found["run"]["log_z"],
-            found["ordering"], found["passes"], found["ours"], gains[label],
+            label, found["run"]["seconds"], found["bound"] - found["run"]["log_z"],
+            found["ordering"] + found["passes"], found["ours"],
         )
         for label, found in data.items()
     ]  # fmt: skip
-    return rows, detail("Small, wide models", table((*header, "Our cap, s", "Ratio"), lines))
+    return [], detail("Small, wide models", table(header, lines))

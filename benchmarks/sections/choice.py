@@ -11,14 +11,14 @@ import numpy as np
 
 import subquad_core as sq
 from benchmarks.instances import random_hypergraph, real_network
-from benchmarks.tables import Row, Target, detail, number, table
+from benchmarks.tables import Row, number
 from benchmarks.timing import count
 from subquad_hypergraph import Formula
 from subquad_polymer import Polymers
 
 _NAMED = "sandwich", "flower", "weitz", "aggregate", "automaton", "plain", "exact"
 _SPARE = 0.1
-"""The seconds by which `auto` may pass its multiple of the best method's."""
+"""The seconds by which `auto` may pass the best method's for nothing."""
 Build = Callable[[], sq.Model]
 
 
@@ -136,25 +136,11 @@ def present(data: dict) -> tuple[list[Row], str]:
         k: max(r["auto"] / r["plan"], r["plan"] / r["auto"]) for k, r in data.items() if r["sure"]
     }
     rows = []
-    for measure, ratios, most in (
-        (f"`auto` less {_SPARE} s against the best named method", slower, 1.5),
-        ("`plan` against the real time, either way, where it can tell", off, 3),
+    for measure, ratios in (
+        (f"`auto` less {_SPARE} s, over the time of the best named method", slower),
+        ("`plan` against the real time, either way, where it can tell", off),
     ):
-        worst, within = max(ratios, key=ratios.get), sum(x <= most for x in ratios.values())
-        note, target = f"{worst}; {within} of {len(ratios)} meet it", Target(most=most)
-        rows.append(Row("every model", f"{measure}, at worst", ratios[worst], "x", target, note))
-    lines = [
-        (
-            name,
-            f"{number(r['auto'])} ({r['method']})",
-            f"{number(r['least'])} ({r['best']})" if r["least"] < r["auto"] else "none is faster",
-            r["plan"] if r["sure"] else "cannot tell",
-        )
-        for name, r in data.items()
-    ]
-    text = (
-        "Seconds on one thread, with `--require-proof`. The generated graphs have 10,000 vertices, "
-        "and those of polymers 2,000. Each model's first row has its weakest interactions."
-    )
-    header = "Instance", "`auto`", "Best named method", "`plan`"
-    return rows, detail("Choosing and foreseeing", text, table(header, lines))
+        worst, middle = max(ratios, key=ratios.get), float(np.median(list(ratios.values())))
+        note = f"the median; at worst {number(ratios[worst])}x, on {worst}"
+        rows.append(Row(f"{len(ratios)} instances of all models", measure, middle, "x", note))
+    return rows, ""

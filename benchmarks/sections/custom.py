@@ -27,4 +27,4 @@ def present(data: dict) -> tuple[list[Row], str]:
     flower, plain = data["flower"]["seconds"], data["plain"]["seconds"]
     instance = f"hardcore 0.4, cubic, n = {data['flower']['n']:,}, a sampler in pure Python"
     note = f"`plain` extrapolated to {number(plain)} s"
-    return [Row(instance, "`flower`", flower, " s", None, note)], ""
+    return [Row(instance, "`flower`", flower, " s", note)], ""

@@ -5,7 +5,7 @@ import time
 
 import subquad_core as sq
 from benchmarks import transfer
-from benchmarks.tables import Row, Target, number
+from benchmarks.tables import Row, number
 from benchmarks.timing import count, median_run
 
 
@@ -36,15 +36,13 @@ def measure(quick: bool) -> dict:
 
 
 def present(data: dict) -> tuple[list[Row], str]:
-    def row(shape: str, measure: str, ours: float, theirs: float, target: Target | None) -> Row:
+    def row(shape: str, measure: str, ours: float, theirs: float) -> Row:
         instance = "±1 glass, {} x {} grid".format(*data[shape])
-        return Row(
-            instance, measure, theirs / ours, "x", target, f"{number(ours)} s, {number(theirs)} s"
-        )
+        return Row(instance, measure, theirs / ours, "x", f"{number(ours)} s, {number(theirs)} s")
 
     ours, (one, two) = data["ours"], data["threads"]
     return [
-        row("narrow", "`exact` against a transfer matrix in numpy", ours, data["numpy"], Target(2)),
-        row("narrow", "against one laid out for BLAS", ours, data["blas"], None),
-        row("wide", "`exact` on two threads against one", two, one, None),
+        row("narrow", "`exact` against a transfer matrix in numpy", ours, data["numpy"]),
+        row("narrow", "against one laid out for BLAS", ours, data["blas"]),
+        row("wide", "`exact` on two threads against one", two, one),
     ], ""

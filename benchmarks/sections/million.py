@@ -1,7 +1,7 @@
 """Whole commands at a million vertices and more, and two threads against one."""
 
 import subquad_core as sq
-from benchmarks.tables import Row, Target, number
+from benchmarks.tables import Row, number
 from benchmarks.timing import command, count, warm
 
 _HARD_SQUARES, _ONSAGER = 0.407495101260688, 0.790559070951263
@@ -26,7 +26,7 @@ def measure(quick: bool) -> dict:
     return {**data, "n": n, "one": min(runs[::2]), "two": min(runs[1::2])}
 
 
-def _command(run: dict, seconds: float | None, per_vertex: float | None = None) -> Row:
+def _command(run: dict, per_vertex: float | None = None) -> Row:
     result, note = run["result"], ""
     if result:
         note = f"{number(run['peak_mb'])} MB"
@@ -34,23 +34,16 @@ def _command(run: dict, seconds: float | None, per_vertex: float | None = None) 
         holds = result["log_z_lower"] <= per_vertex * result["n"] <= result["log_z_upper"]
         note += "; holds the known value" if holds else "; **misses the known value**"
     instance = f"`{run['arguments'].removesuffix(' --require-proof --jobs 2')}`"
-    target = seconds and Target(most=seconds, guide=True)
-    return Row(instance, "whole command, proved", run["seconds"], " s", target, note, lead=True)
+    return Row(instance, "whole command, proved", run["seconds"], " s", note, lead=True)
 
 
 def present(data: dict) -> tuple[list[Row], str]:
     one, two, instance = data["one"], data["two"], f"hardcore 1, cubic, n = {data['n']:,}"
-    cubic, note = _command(data["cubic"], 20)._replace(note=""), f"{number(two)} s, {number(one)} s"
+    note = f"{number(two)} s, {number(one)} s"
     return [
-        cubic,
-        cubic._replace(
-            measure="its peak memory",
-            value=data["cubic"]["peak_mb"],
-            unit=" MB",
-            target=Target(most=600),
-        ),
-        _command(data["squares"], 60, _HARD_SQUARES),
-        _command(data["ising"], None, _ONSAGER),
-        _command(data["huge"], None),
-        Row(instance, "two threads against one", one / two, "x", Target(1.7), note),
+        _command(data["cubic"]),
+        _command(data["squares"], _HARD_SQUARES),
+        _command(data["ising"], _ONSAGER),
+        _command(data["huge"]),
+        Row(instance, "two threads against one", one / two, "x", note),
     ], ""

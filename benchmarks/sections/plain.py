@@ -25,4 +25,4 @@ def present(data: dict) -> tuple[list[Row], str]:
     instance, note = f"hardcore 0.4, cubic, n = {n:,}", "`plain` extrapolated"
     check = data["small"]["seconds"] / data["small extrapolated"]["seconds"]
     note += f"; at n = {small:,} a real run takes {number(check)} times its extrapolation"
-    return [Row(instance, "`flower` against `plain`", gain, "x", None, note)], ""
+    return [Row(instance, "`flower` against `plain`", gain, "x", note)], ""

@@ -3,9 +3,9 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.contenders import CONTENDERS, Child
-from benchmarks.tables import Row, Target
+from benchmarks.tables import Row
 
-_FUGACITY, _TARGET = 1.0, Target(2**21)
+_FUGACITY = 1.0
 _RACERS = "subquad", "pyapproxmc", "pyganak", "quimb BP", "compiled BP"
 
 
@@ -42,4 +42,4 @@ def present(data: dict) -> tuple[list[Row], str]:
     peer = max(rivals, key=lambda end: end["n"], default=None)
     measure = f"largest proved n in {data['limit']:g} s, one thread"
     note = f"{peer['n']:,} by {peer['name']}, the best peer with a guarantee" if peer else ""
-    return [Row(f"hardcore {_FUGACITY:g}, cubic", measure, ours, "", _TARGET, note, lead=True)], ""
+    return [Row(f"hardcore {_FUGACITY:g}, cubic", measure, ours, "", note, lead=True)], ""

@@ -26,7 +26,7 @@ def measure(quick: bool) -> dict:
 
 def present(data: dict) -> tuple[list[Row], str]:
     return [
-        Row(f"`{arguments}`", "whole command, proved", times["warm"], " s", None, note, True)
+        Row(f"`{arguments}`", "whole command, proved", times["warm"], " s", note, True)
         for arguments, times in data.items()
         for note in [f"{number(times['cold'])} s the first time, with an empty cache"]
     ], ""

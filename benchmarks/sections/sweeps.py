@@ -54,7 +54,6 @@ def present(data: dict) -> tuple[list[Row], str]:
             measure,
             x["ours"] / x["theirs"],
             "x",
-            None,
             f"{number(x['ours'])}, {number(x['theirs'])}",
         )
         for name, x in data.items()

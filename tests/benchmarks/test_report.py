@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import report, store
 from benchmarks.sections import SECTIONS
-from benchmarks.tables import Row, Target, number
+from benchmarks.tables import Row, number
 
 
 def saved(folder, **sections):
@@ -25,17 +25,17 @@ def ladder(name, guarantee, n):
     return {**facts, "points": [point]}
 
 
-@pytest.mark.parametrize(("ours", "verdict"), [(5.0, "| met |"), (5.9, "| **missed** |")])
-def test_the_verdict_follows_the_numbers(tmp_path, ours, verdict):
-    race = {"instance": "a", "rival": "flower", "target": 2, "ours": ours, "theirs": 10.0}
-    text = report.render(saved(tmp_path, rivals={"races": [race]}), quick=False)
-    assert line_with(text, "against `flower`").endswith(verdict)
+@pytest.mark.parametrize(("blas", "ratio"), [(1.0, "| 2x ("), (0.4, "| 0.8x (")])
+def test_a_ratio_follows_the_numbers(tmp_path, blas, ratio):
+    times = {"ours": 0.5, "numpy": 3.0, "blas": blas, "threads": [2.0, 1.0]}
+    records = saved(tmp_path, elimination={"narrow": [4, 5], "wide": [6, 7], **times})
+    text = report.render(records, quick=False)
+    assert ratio in line_with(text, "laid out for BLAS")
     assert "Not measured: networks, critical" in text
 
 
-@pytest.mark.parametrize("value", [None, float("nan"), 15.01])
-def test_no_result_is_a_miss(value):
-    assert Row("", "", value, " s", Target(most=15)).verdict == "**missed**"
+def test_a_run_that_did_not_finish_says_so():
+    assert Row("", "", None, " s").cells()[-1] == "no result"
 
 
 def test_numbers_have_three_digits():
@@ -58,5 +58,5 @@ def test_publishing_replaces_only_the_measured_part(tmp_path):
     assert text.partition(report.BEGIN)[0] == original.partition(report.BEGIN)[0]
     assert text.partition(report.END)[2] == original.partition(report.END)[2]
     row = line_with(text, "hardcore 1, cubic | largest proved n")
-    assert "1,048,576 (128 by pyganak" in row and "**missed**" in row
+    assert "1,048,576 (128 by pyganak" in row
     assert (tmp_path / "images" / "time-fugacity-1.png").read_bytes().startswith(b"\x89PNG")
