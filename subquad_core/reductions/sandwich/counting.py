@@ -37,8 +37,8 @@ first block only sets the stakes."""
 _GROWTH, _ROUND_SECONDS, _ROUND_SHARE = 3, 1.0, 1 / 8
 """A round has at most this multiple of its leg's lanes so far, which set its bets. To keep the
 interval moving, it takes at most these seconds, or this share of the time so far."""
-_PAIRED = 4
-"""While this many blocks are needed, a round has at least two. They keep two threads busy."""
+_LEAST_OWED = 5.0
+"""The multiple of eps, up to a half, that is always owed. A last round must outweigh its noise."""
 _TUNING, _LEEWAY = 1 / 4, 1.5
 """The share of a turn for searching. If that raises the forecast by this factor, the turn ends."""
 _SURE = 8
@@ -157,7 +157,7 @@ class Count:
             bracket.add(guided[not tried :], perfect[not tried :], bets)
             report.record(bracket.interval(), estimate := self._routes.estimate(choice), compiled)
             # Something is always owed: the estimate may sit off the middle of the interval.
-            self._owed = max(bracket.owed(estimate, self._eps), self._eps)
+            self._owed = max(bracket.owed(estimate, self._eps), min(_LEAST_OWED * self._eps, 0.5))
         return None
 
     def turns(self, source: Source | OutOfReach) -> Turns[None]:
@@ -182,5 +182,5 @@ class Count:
             previewed.add(choice[:3])
             seconds = max(_ROUND_SECONDS, _ROUND_SHARE * question._session.spent)
             room = min(steps, seconds / self._step) // self.block_steps(choice.steps)
-            fewest = 2 if whole and choice.blocks >= _PAIRED else 1
-            self._round(choice, int(max(min(choice.blocks, room), min(choice.blocks, fewest))))
+            # Two blocks keep two threads busy, even where perfect lanes take much longer.
+            self._round(choice, int(min(choice.blocks, max(room, 1 + whole))))
