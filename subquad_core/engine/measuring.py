@@ -32,7 +32,7 @@ from subquad_core.models.rounding import (
     size_of,
 )
 from subquad_core.models.tables import Clauses, Tables
-from subquad_core.models.weights import weights_of
+from subquad_core.models.weights import Reweighted, weights_of
 from subquad_core.results import Result, last_bits, weakest
 from subquad_core.runtime.session import Session
 
@@ -153,30 +153,6 @@ def enumerated(model: Model, wanted: Mapping[str, Observable]) -> dict[str, Meas
     return found
 
 
-@attrs.frozen(eq=False, slots=False, repr=False)
-class _Probed(Model):
-    """A model's weights, and one more vertex for each table of an observable.
-
-    That *probe* is 1 with a chance in proportion to the table's entry if that is positive, 2 if it
-    is negative, and otherwise 0. So Z is unchanged, and its marginal gives the table's mean.
-    """
-
-    weights: Clauses
-    given: Ints
-
-    def _read_pins(self) -> Ints:
-        return self.given
-
-    def domains(self) -> Ints:
-        return self.weights.tables.domains
-
-    def tables(self) -> Tables | None:
-        return None if self.clauses() else self.weights.tables
-
-    def clauses(self) -> Clauses | None:
-        return self.weights if len(self.weights.indptr) > 1 else None
-
-
 def _levelled(tables: Tables, pins: Ints) -> Tables:
     """Take from each table its largest entry that the pins allow. That leaves the law as it is."""
     groups = []
@@ -196,7 +172,9 @@ def _levelled(tables: Tables, pins: Ints) -> Tables:
 def _probed(model: Model, weights: Clauses, tables: Tables, tilt: float) -> tuple[Model, Reals]:
     """Return the model with probes for some tables, and the entry that a chance of 1 stands for.
 
-    The weights are multiplied by e^(tilt x the sum of the tables).
+    A *probe* is one more vertex. It is 1 with a chance in proportion to its table's entry if that
+    is positive, 2 if it is negative, and otherwise 0. So Z is unchanged, and its marginal gives the
+    table's mean. The weights are multiplied by e^(tilt x the sum of the tables).
     """
     groups, size, spans = list(weights.tables.groups), model.graph.n, [np.zeros(0)]
     for scopes, logs in tables.groups:
@@ -214,7 +192,7 @@ def _probed(model: Model, weights: Clauses, tables: Tables, tilt: float) -> tupl
     domains = np.append(weights.tables.domains, np.full(size - model.graph.n, 3, np.int32))
     pins = np.append(model.pinned, np.full(size - model.graph.n, FREE, np.int32))
     weights = attrs.evolve(weights, tables=Tables(domains, groups))
-    return _Probed(Graph.from_edges(size, [], []), weights, pins), np.concatenate(spans)
+    return Reweighted(Graph.from_edges(size, [], []), weights, pins), np.concatenate(spans)
 
 
 def _means(request: Request, session: Session, probed: Model, spans: Reals) -> tuple[float, float]:

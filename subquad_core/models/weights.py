@@ -3,9 +3,10 @@
 import itertools
 import math
 
+import attrs
 import numpy as np
 
-from subquad_core.arrays import Array, Reals
+from subquad_core.arrays import Array, Ints, Reals
 from subquad_core.errors import InputError
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
@@ -67,10 +68,15 @@ def _check_clauses(clauses: Clauses) -> None:
         raise InputError("a clause names one vertex twice")
 
 
+def as_clauses(tables: Tables) -> Clauses:
+    """Return some tables as weights with no clause."""
+    return Clauses(tables, np.zeros(1, np.int32), *np.zeros((2, 0), np.int32))
+
+
 def checked_weights(model: Model, clauses: Tables | Clauses) -> Clauses:
     """Return some weights of a model as checked tables and perhaps no clause."""
     if isinstance(clauses, Tables):
-        clauses = Clauses(clauses, np.zeros(1, np.int32), *np.zeros((2, 0), np.int32))
+        clauses = as_clauses(clauses)
     arrays = (np.asarray(a, np.int32) for a in (clauses.indptr, clauses.members, clauses.spins))
     checked = Clauses(checked_tables(model, clauses.tables), *arrays)
     _check_clauses(checked)
@@ -82,3 +88,23 @@ def weights_of(model: Model) -> Clauses | None:
     """Return a model's checked weights, or None."""
     weights = model.clauses() or model.tables()
     return None if weights is None else checked_weights(model, weights)
+
+
+@attrs.frozen(eq=False, slots=False, repr=False)
+class Reweighted(Model):
+    """A model that the core derives from another: just some weights, and an array of pins."""
+
+    weights: Clauses
+    given: Ints
+
+    def _read_pins(self) -> Ints:
+        return self.given
+
+    def domains(self) -> Ints:
+        return self.weights.tables.domains
+
+    def tables(self) -> Tables | None:
+        return None if self.clauses() else self.weights.tables
+
+    def clauses(self) -> Clauses | None:
+        return self.weights if len(self.weights.indptr) > 1 else None

@@ -80,6 +80,12 @@ def test_auto_falls_back_with_a_notice_unless_a_proof_is_required(monkeypatch, c
         sq.count(model, method="roulette", require_proof=True)
 
 
+def test_a_sampler_that_outlasts_its_first_turn_makes_way_for_annealing():
+    model = sq.model("hardcore", nx.gnp_random_graph(2000, 0.02, seed=1))
+    plan = sq.plan(model, rng=1, eps=0.02)
+    assert "a first trial of its sampler has not ended" in plan.pilots["flower"]
+
+
 @pytest.mark.parametrize("method", ["weitz", "flower", "aggregate"])
 def test_a_timeout_leaves_a_valid_wider_interval(method, monkeypatch):
     """The clock shows the predicted time, so this does not depend on the machine's speed."""

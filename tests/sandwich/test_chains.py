@@ -36,6 +36,27 @@ def test_cliques_and_the_removal_of_simplicial_vertices_keep_the_law(small, weig
     assert fit(drawn.spins, weights(small[name])) > 1e-4
 
 
+@pytest.mark.parametrize("uneven", [{}, {4: 2.5}], ids=["even", "mixed"])
+def test_cliques_of_equal_weights_keep_the_law(irregular, enumerate_two_spin, uneven):
+    graph, _, pins = irregular
+    fugacity = dict.fromkeys(graph, 1.0) | uneven
+    model = sq.model("hardcore", graph, fugacity=fugacity, pins=pins)
+    table = {x: w for x, w in enumerate_two_spin(graph, fugacity, pins=pins).items() if w}
+    assert fit(sq.sample(model, 100_000, sampler="clique", rng=2).spins, table) > 1e-4
+
+
+@pytest.mark.parametrize("fugacity", [1.0, 1.7])
+def test_the_clique_chain_bounds_every_run_with_its_keys(fugacity):
+    model = sq.model("hardcore", nx.powerlaw_cluster_graph(60, 4, 0.9, seed=1), fugacity=fugacity)
+    chain = sq.CliqueChain()
+    bounds, run = chain.start(model), chain.start(model)
+    run.possible[:, 1] = 0
+    for key in range(5):
+        chain.sweep(bounds, key), chain.sweep(run, key)
+        assert not chain.unknown(run) and not (run.possible & ~bounds.possible).any()
+        assert key or 0 < chain.unknown(bounds) < 1
+
+
 @pytest.mark.parametrize(
     ("name", "sampler"),
     [

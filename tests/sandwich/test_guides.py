@@ -8,6 +8,8 @@ import pytest
 import scipy.stats
 
 import subquad_core as sq
+from subquad_core.reductions.sandwich.guides import walks
+from subquad_core.reductions.sandwich.guides.messages import arcs_of
 from subquad_core.reductions.sandwich.scoring import (
     CompiledScorer,
     PythonScorer,
@@ -103,6 +105,29 @@ def test_a_large_enough_guide_is_the_models_own_law(model, weights):
         assert found == pytest.approx(np.array([*table.values()]) / sum(table.values()), rel=1e-4)
 
 
+@pytest.mark.parametrize("guide", GUIDES[1::3], ids=repr)
+def test_words_and_rows_are_the_same_lanes(small, guide, monkeypatch):
+    """The second run also loads its trees in advance, as on a large random graph."""
+    scorer, rows = CompiledScorer(model := small["glass"], guide), pinned_lanes(model)
+    words, drawn = -(model.pinned == 1).astype(np.int64), scorer.run(rows, 7, idle)
+    monkeypatch.setattr(walks, "slowdown", lambda _: 4.0)
+    assert (scorer.run(words, 7, idle) == drawn).all()
+    assert (words[:, None] >> np.arange(64) & 1 == rows).all()
+    assert (scorer.run(words, None, idle) == drawn).all()
+    assert (log_weights(model, words) == log_weights(model, rows)).all()
+
+
+@pytest.mark.parametrize("beta", [0, 0.4])
+def test_a_regular_graph_skips_propagation_and_gets_the_same_messages(beta):
+    graph = sq.load("regular:3,20")
+    short, full = (
+        arcs_of(sq.TwoSpinModel(graph, fugacity=fugacity, beta=beta, gamma=1.2)).arcs
+        for fugacity in (1.5, [1.5] * 20)
+    )
+    for name in short.dtype.names:
+        assert short[name] == pytest.approx(full[name], rel=1e-3)
+
+
 def test_lanes_are_weighed_as_the_model_weighs_them(model):
     sizes = np.broadcast_to(model.domains(), model.graph.n)[:, None]
     spins = np.random.default_rng(1).integers(sizes, size=(model.graph.n, 64)).astype(np.int8)
@@ -152,7 +177,8 @@ def test_a_guide_in_python_counts_and_passes_the_kit(small):
         ((1.0,), sq.SamplerError, "guessed"),
     ],
 )
-def test_a_useless_guide_gives_no_wrong_bound(small, guess, error, cause):
+def test_a_useless_guide_gives_no_wrong_bound(small, guess, error, cause, monkeypatch):
+    monkeypatch.setattr("subquad_core.engine.turns._CONSOLATION", 0.1)
     model = small["hardcore-free"]
     with pytest.raises(error, match=cause) as caught:
         sq.count(model, method=sq.Sandwich(guide=Uniform(guess)), rng=1)

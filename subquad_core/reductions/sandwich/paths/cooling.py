@@ -6,7 +6,6 @@ vertices, or a clause, it is *softened* to (1 - t)^2. Pins, and the zeros of a f
 
 import math
 
-import attrs
 import numpy as np
 
 from subquad_core.arrays import FREE, LANES, Array, Ints, Reals
@@ -16,6 +15,7 @@ from subquad_core.errors import OutOfReach
 from subquad_core.models.model import Model
 from subquad_core.models.rounding import finite, size_of
 from subquad_core.models.tables import Tables
+from subquad_core.models.weights import Reweighted, as_clauses
 from subquad_core.reductions.sandwich.factors import (
     CLAUSE,
     Factors,
@@ -30,23 +30,6 @@ _NEGLIGIBLE = -44.0
 """A spin whose log weight is this far below the heaviest has a chance that rounds down to 0."""
 _TABLED_CLAUSE = 8
 """A guide cannot read a softened clause, so it is made a table. It may be this long."""
-
-
-@attrs.frozen(eq=False, slots=False, repr=False)
-class Cooled(Model):
-    """The weights at a point of a path, with the pins of the model at its end."""
-
-    weights: Tables
-    given: Ints
-
-    def _read_pins(self) -> Ints:
-        return self.given
-
-    def domains(self) -> Ints:
-        return self.weights.domains
-
-    def tables(self) -> Tables:
-        return self.weights
 
 
 @inline
@@ -167,7 +150,7 @@ class Cooling:
             logs[(np.arange(len(slots)), *weights.spins[slots].T)] = soft
             groups.append((weights.members[slots], logs))
         tables = Tables(weights.tables.domains, groups, weights.tables.log_constant)
-        return Cooled(self._graph, tables, self._pins)
+        return Reweighted(self._graph, as_clauses(tables), self._pins)
 
     def walk(self, spins: Array, points: Reals, key: int) -> tuple[Reals, int]:
         given = self._factors, self._fields, self._logs
