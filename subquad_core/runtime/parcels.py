@@ -61,7 +61,7 @@ class Packer:
 
     def pack(self, thing: object) -> Parcel:
         """Pack an object, and add to `parts` what it holds that is new."""
-        import cloudpickle  # type: ignore[import-untyped]  # It comes with dask.
+        import cloudpickle  # It comes with dask.
 
         # Only parts of a lower rank are packed apart, so that no parcel can need itself.
         number, rank = self._number, _rank(thing) or 4
