@@ -108,10 +108,13 @@ class Scheduler:
         left, pilots = self.session.left, sum(runner.spent for runner in self.runners)
         if leader is None:
             return _CONSOLATION if left is None else min(left / 2, _MOST_CONSOLATION)
-        least = min(pilots / _PILOT_SHARE, *(runner.needs for runner in self.runners))
-        wait = leader.needs if leader.forecast else least
+        least = min(runner.needs for runner in self.runners)
+        wait = leader.needs if leader.forecast else min(pilots / _PILOT_SHARE, least)
         long = wait > min(_LONG, math.inf if left is None else left / 4)
-        return long * _PREVIEW_SHARE * min(wait, self.reach) / buyers
+        # While no method is within reach, wider bounds may be all that the count will give.
+        return (
+            long * _PREVIEW_SHARE * min(wait, self.reach) / (buyers if least <= self.reach else 1)
+        )
 
     def __iter__(self) -> Iterator[tuple[Runner, float]]:
         """Yield who is next, and for how long, until eps is out of everyone's reach."""

@@ -157,7 +157,12 @@ ROULETTE = {
 }
 
 
-@pytest.mark.parametrize("name", ROULETTE)
+DEAR = "cubic 3", "torus 1.5", "ising 0.3"
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in DEAR)) for name in ROULETTE]
+)
 def test_roulette_covers_over_200_seeds(name, monkeypatch):
     monkeypatch.setattr(turns, "_CONSOLATION", 0.05)
     model = ROULETTE[name]()

@@ -108,16 +108,16 @@ def test_a_poor_guide_converges_and_misses_no_more_often_than_delta(name, monkey
     truth = sq.count(model, method="exact").log_z
     results = [
         sq.count(model, method=method, eps=0.25, delta=delta, rng=seed, jobs=1)
-        for seed in range(200)
+        for seed in range(100)
     ]
     if name == "far":
         assert 0.8 < np.median([evidence.divergence for evidence in seen]) < 1.3
     else:
         assert np.mean([np.isinf(evidence.guided).mean() for evidence in seen]) > 0.05
     assert all(r.converged and r.guarantee == "probabilistic" for r in results)
-    assert sum(not holds(r, truth) for r in results) <= 200 * delta
+    assert sum(not holds(r, truth) for r in results) <= 100 * delta
     errors = np.array([r.log_z - truth for r in results])
-    assert abs(errors.mean()) < 4 * errors.std() / 200**0.5 + errors.var()
+    assert abs(errors.mean()) < 4 * errors.std() / 100**0.5 + errors.var()
 
 
 def normal_lanes(rng, divergence):

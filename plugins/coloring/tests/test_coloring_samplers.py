@@ -114,7 +114,7 @@ def test_the_coin_raises_rather_than_rescale(compiled):
     model._coin_bounds[:] = 0.45
     with pytest.raises(sq.OutOfReach, match="add up to more than 1"):
         if compiled:
-            sq.count(model, sampler=ListCoin(), rng=1)
+            sq.count(model, method="automaton", sampler=ListCoin(), rng=1)
         else:
             last_factor(model, ListCoin(), 100)
 

@@ -95,8 +95,9 @@ def no_run(n, length, weights):
     return log_z
 
 
-def test_a_weighted_formula_of_100_000_variables_with_one_sign_each():
-    n, rng = 100_000, np.random.default_rng(1)
+@pytest.mark.parametrize("n", [5000, pytest.param(100_000, marks=pytest.mark.slow)])
+def test_a_long_weighted_formula_with_one_sign_each(n):
+    rng = np.random.default_rng(1)
     literals = (rng.permutation(n) + 1) * rng.choice([-1, 1], n)
     values = rng.uniform(0.5, 1.5, (n, 2))
     weights = dict(zip([*-literals, *literals], values.T.ravel(), strict=True))

@@ -134,6 +134,7 @@ def test_pins_name_the_variables_of_the_file(model):
         model(PLAIN, pins={1: 0, 2: 1})
 
 
+@pytest.mark.slow
 def test_a_weighted_formula_of_the_competition(data, command):
     status, output, _ = command("count", "cnf", data / "mc2024_track2-random_029.cnf", "--json")
     result = json.loads(output)
