@@ -110,7 +110,7 @@ class Runner:
             self.failure, self.ended = error, True
         self.busy += session.busy
         # A method that reports no effort is charged its turn, or it might never lose it.
-        self.spent += max(session.spent - before, 0) or seconds
+        self.spent += max(session.spent - before, 0) or seconds * (not self.ended)
 
     def _hear(self, forecast: Any) -> None:
         if not (forecast is None or (isinstance(forecast, Forecast) and forecast.seconds >= 0)):

@@ -56,6 +56,18 @@ def only(monkeypatch):
     return install
 
 
+def test_a_method_that_gives_up_is_not_charged_the_rest_of_its_turn(only):
+    class Quitter:
+        def solve(self, question):
+            yield sq.Forecast(50)
+            raise sq.OutOfReach("it gave up")
+
+    only(first=Quitter(), second=Scripted(100))
+    with Session(1) as session:
+        chooser = Chooser(Request("count", MODEL, 0.1, 0.05, "auto", None), session)
+        assert chooser.run().method == "second" and chooser.schedule.runners[0].spent < 1
+
+
 @pytest.fixture
 def steady_clock(monkeypatch):
     monkeypatch.setattr(Session, "seconds", property(lambda session: session.spent))

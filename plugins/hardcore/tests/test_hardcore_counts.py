@@ -64,7 +64,7 @@ def exponent(method, sizes, eps):
 def test_work_grows_slowest_for_the_flower():
     assert exponent("flower", [2000, 8000, 32000], 0.1) < 1.3
     assert exponent("aggregate", [500, 2000, 8000], 0.2) < 1.65
-    assert 1.8 < exponent("plain", [250, 500, 1000], 0.2) < 2.2
+    assert 1.8 < exponent("plain", [500, 1000, 2000], 0.1) < 2.2
 
 
 def test_cost_is_logarithmic_in_delta():
