@@ -7,6 +7,7 @@ import io
 import itertools
 import re
 import shlex
+import sys
 import tomllib
 from pathlib import Path
 
@@ -69,6 +70,9 @@ def install(requirement, monkeypatch):
         monkeypatch.syspath_prepend(folder.resolve())
         for module in project["entry-points"]["subquad"].values():
             sq.register(importlib.import_module(module))
+            # Afterwards it must look uninstalled, or its name would stay taken.
+            for name in [name for name in sys.modules if name.partition(".")[0] == module]:
+                monkeypatch.setitem(sys.modules, name, sys.modules.pop(name))
 
 
 @having("console")
