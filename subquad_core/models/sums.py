@@ -63,12 +63,12 @@ def table_sums(tables: Tables, spins: Array) -> Reals:
     """Return each lane's sum. The tables must be checked, and each spin within its domain."""
     runs = [np.full((1, LANES), tables.log_constant)]
     bits = all(logs.shape[1:] in ((2,), (2, 2)) for _, logs in tables.groups)
-    words = as_words(spins) if bits else None
+    spins = as_words(spins) if bits else as_rows(spins)
     for scopes, logs in tables.groups:
         runs.append(sums := np.zeros((len(scopes) // _RUN + 1, LANES)))
-        if words is not None:
-            _add_bits(scopes, logs.reshape(len(logs), -1), words, sums)
+        if bits:
+            _add_bits(scopes, logs.reshape(len(logs), -1), spins, sums)
             continue
         strides = np.array([math.prod(logs.shape[k:]) for k in range(2, logs.ndim + 1)], np.int32)
-        _add_tables(scopes, strides, logs.reshape(len(logs), -1), as_rows(spins), sums)
+        _add_tables(scopes, strides, logs.reshape(len(logs), -1), spins, sums)
     return exact_sums(np.concatenate(runs))

@@ -11,8 +11,10 @@ from subquad_core.compiled.lanes import rows
 from subquad_core.errors import SamplerError
 from subquad_core.models.model import Model
 from subquad_core.models.sums import as_rows, as_words, exact_sums
+from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.protocols import Guide
 from subquad_core.reductions.sandwich.factors import MAX_SPINS
+from subquad_core.reductions.sandwich.guides.forms import WindowGuide
 from subquad_core.reductions.sandwich.guides.settling import GROUP, Visit
 from subquad_core.reductions.sandwich.sources import CALL_STEPS, Tick
 
@@ -102,25 +104,26 @@ class CompiledScorer:
     guide: Any
     compiled = True
 
+    @property
+    def _on_words(self) -> bool:
+        """Whether the kernel takes a word for each vertex. It then needs no ranks."""
+        return isinstance(self.model, TwoSpinModel) and not isinstance(self.guide, WindowGuide)
+
     def blank(self) -> Array:
-        if self.guide._on_words(self.model):
+        if self._on_words:
             return np.where(self.model.pinned == 1, np.int64(-1), np.int64(0))
         return pinned_lanes(self.model)
 
     def _in_form(self, spins: Array) -> Array:
-        return as_words(spins) if self.guide._on_words(self.model) else as_rows(spins)
+        return as_words(spins) if self._on_words else as_rows(spins)
 
     def _visit(
         self, positions: Array, spins: Array, key: int | None, laws: Array, works: Reals, tick: Tick
     ) -> Reals:
         order, kernel = self.guide.order(self.model), self.guide._kernel(self.model)
-        # The kernels on words keep their own marks.
-        ranks, sums, start = (
-            np.full(len(spins) * (spins.ndim - 1), -1, np.int32),
-            [np.zeros(LANES)],
-            0,
-        )
-        if len(ranks):
+        ranks, sums, start = np.zeros(0, np.int32), [np.zeros(LANES)], 0
+        if not self._on_words:
+            ranks = np.full(len(spins), -1, np.int32)
             ranks[order] = np.arange(len(order))
         chances = np.ones((_CHUNK // GROUP + 1, LANES))
         size = len(laws) // max(len(positions), 1)

@@ -122,9 +122,6 @@ class _ByNumber:
     def order(self, model: Model) -> Ints:
         return _numbers(model)
 
-    def _on_words(self, model: Model) -> bool:
-        return True
-
     def _kernel(self, model: Model) -> Any:
         return self.guide._kernel(model)
 
@@ -200,9 +197,6 @@ class StencilGuide:
         known = patch.pinned.copy()
         known[: len(offsets)] = spins[vertex + offsets]
         return self.inside.guess(patch, known, len(offsets))
-
-    def _on_words(self, model: Model) -> bool:
-        return True
 
     def _kernel(self, model: Any) -> Any:
         (offsets, alike, _), table = _stencil_of(model, self.size), _table_of(model, self)[0]

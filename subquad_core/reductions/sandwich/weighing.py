@@ -33,9 +33,10 @@ def log_weights(model: Model, spins: Array) -> Reals:
     """Return ln w of each lane. Every spin must lie in its vertex's domain."""
     if (weights := weights_of(model)) is None:
         return np.array([model.log_weight(lane.astype(np.int32)) for lane in as_rows(spins).T])
-    broken = len(weights.indptr) > 1 and _violated(
-        weights.indptr, weights.members, weights.spins, as_rows(spins).astype(np.int8)
-    )
+    if len(weights.indptr) == 1:
+        return table_sums(weights.tables, spins)
+    spins = as_rows(spins).astype(np.int8, copy=False)
+    broken = _violated(weights.indptr, weights.members, weights.spins, spins)
     return np.where(broken >> np.arange(LANES) & 1, -math.inf, table_sums(weights.tables, spins))
 
 

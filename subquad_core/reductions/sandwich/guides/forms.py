@@ -82,10 +82,6 @@ class _Guide:
     def _effort(self, steps: float) -> float:
         return steps
 
-    def _on_words(self, model: Model) -> bool:
-        """Say whether its kernel takes a word for each vertex, and not a row."""
-        return False
-
 
 @attrs.frozen
 class TreeGuide(_Guide):
@@ -152,9 +148,6 @@ class TreeGuide(_Guide):
     def _higher(self, model: Model, tick: object) -> "TreeGuide | None":
         budget = BUDGET_STEP * self.budget
         return attrs.evolve(self, budget=budget) if budget < MAX_BUDGET else None
-
-    def _on_words(self, model: Model) -> bool:
-        return isinstance(model, TwoSpinModel)
 
     def _kernel(self, model: Model) -> Any:
         from subquad_core.reductions.sandwich.guides.branches import Brancher

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from subquad_core.arrays import FREE, Array, Ints
+from subquad_core.arrays import FREE, Array, Ints, widened
 from subquad_core.compiled.jit import inline, kernel
 from subquad_core.compiled.lanes import load, rows, singles, store, where
 from subquad_core.compiled.machine import prefetch
@@ -41,18 +41,18 @@ class _Memory(NamedTuple):
 
 
 @inline
-def _mark(marks: Array, vertex: Any) -> Any:
+def _mark(marks: Array, vertex: int) -> Any:
     return marks[np.uint32(vertex >> 2)] >> 2 * (vertex & 3) & 3
 
 
 @inline
-def _toggle(marks: Array, vertex: Any, mark: int) -> None:
+def _toggle(marks: Array, vertex: int, mark: int) -> None:
     marks[np.uint32(vertex >> 2)] ^= mark << 2 * (vertex & 3)
 
 
 @inline
 def _fetch(
-    arcs: Array, memory: _Memory, words: Array, root: Any, first: int, budget: float
+    arcs: Array, memory: _Memory, words: Array, root: int, first: int, budget: float
 ) -> None:
     """Start loading a tree, level by level, and with no branch that waits for a load.
 
@@ -77,7 +77,7 @@ def _fetch(
 
 
 @inline
-def _closing_spin(stack: Array, depth: int, head: Any, vertex: Any) -> int:
+def _closing_spin(stack: Array, depth: int, head: int, vertex: int) -> int:
     """Return the spin that Weitz gives to a vertex of the walk, when a cycle comes back to it."""
     while stack[np.uint64(depth - 2)].vertex != head:
         depth -= 1
@@ -86,18 +86,17 @@ def _closing_spin(stack: Array, depth: int, head: Any, vertex: Any) -> int:
 
 @inline
 def _tree(
-    system: Arcs, memory: _Memory, words: Array, root: Any, arc: Any, budget: float, room: Any
+    system: Arcs, memory: _Memory, words: Array, root: int, arc: int, budget: float, room: int
 ) -> int:
     """Leave the odds of a root with a first arc in row 0 of `odds`, and return the work."""
-    varied: Any
     (arcs, pulls, fields), marks, odds = system, memory.marks, memory.odds
-    vertex, parent, scalar = np.int64(root), np.int64(root), field_at(fields, root)
+    vertex, parent, scalar = widened(root), widened(root), field_at(fields, root)
     depth = varied = steps = last = 0
     _toggle(marks, root, _WALKED)
     while True:
         while not last:
             edge = arcs[np.uint64(arc)]
-            head, mark, last = np.int64(edge.head), _mark(marks, edge.head), edge.onward & 1
+            head, mark, last = widened(edge.head), _mark(marks, edge.head), edge.onward & 1
             if mark == _DRAWN:
                 zero, one = pulls_at(pulls, arc)
                 pull = where(words[edge.head], one, zero)
@@ -124,7 +123,7 @@ def _tree(
             return steps >> 2
         depth -= 1
         node = memory.stack[np.uint64(depth)]
-        vertex, parent, budget = np.int64(node.vertex), np.int64(node.parent), node.budget
+        vertex, parent, budget = widened(node.vertex), widened(node.parent), node.budget
         (zero, one), last = pulls_at(pulls, node.arc), arcs[node.arc].onward & 1
         arc = node.arc + 1
         if varied:
@@ -132,7 +131,7 @@ def _tree(
             store(odds, depth, load(odds, depth) * pull if node.varied else pull)
             scalar = node.scalar
         else:
-            scalar, varied = node.scalar * message(scalar, zero, one), np.int64(node.varied)
+            scalar, varied = node.scalar * message(scalar, zero, one), widened(node.varied)
 
 
 @kernel
@@ -145,15 +144,15 @@ def _walk(
     while k < len(positions) and (work < visit.allowance or own < budget):
         for position in range(known, positions[k]):
             _toggle(memory.marks, order[position], _DRAWN)
-        known, root = positions[k], np.int64(order[positions[k]])
+        known, root = positions[k], widened(order[positions[k]])
         if far and k + _AHEAD < len(positions):
-            ahead = np.int64(order[positions[k + _AHEAD]])
+            ahead = widened(order[positions[k + _AHEAD]])
             prefetch(visit.spins, ahead)
             prefetch(system.arcs, indptr[ahead])
-            ahead = np.int64(order[positions[k + 1]])
+            ahead = widened(order[positions[k + 1]])
             if indptr[ahead] < indptr[ahead + 1]:
                 _fetch(system.arcs, memory, visit.spins, ahead, indptr[ahead], budget)
-        first, degree = np.int64(indptr[root]), np.int64(indptr[root + 1] - indptr[root])
+        first, degree = widened(indptr[root]), widened(indptr[root + 1] - indptr[root])
         if degree:
             steps = _tree(system, memory, visit.spins, root, first, own, room + degree)
             work += steps
