@@ -20,8 +20,11 @@ from numba.core.caching import (
     NullCache,
     UserProvidedCacheLocator,
 )
+from numba.core.runtime import rtsys
 
 from subquad_core.compiled.fingerprint import fingerprint
+
+_OURS = {f"subquad_{name}" for name in "core hardcore spin coloring hypergraph polymer".split()}
 
 
 def _roots() -> Iterator[Path]:
@@ -55,6 +58,16 @@ class _Locator(UserProvidedCacheLocator):  # type: ignore[misc]
 
 class _Files(FunctionCache):  # type: ignore[misc]
     _impl_class = type("Impl", (CompileResultCacheImpl,), {"_locator_classes": [_Locator]})
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load a kernel. Ours need only numba's allocator, and not all that it can compile.
+
+        Importing the rest would take half a second, and 40 MB.
+        """
+        if self._py_func.__module__.partition(".")[0] not in _OURS:
+            return super().load_overload(signature, context)
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
