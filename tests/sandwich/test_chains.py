@@ -36,8 +36,8 @@ def test_cliques_and_the_removal_of_simplicial_vertices_keep_the_law(small, weig
     assert fit(drawn.spins, weights(small[name])) > 1e-4
 
 
-@pytest.mark.parametrize("uneven", [{}, {4: 2.5}], ids=["even", "mixed"])
-def test_cliques_of_equal_weights_keep_the_law(irregular, enumerate_two_spin, uneven):
+@pytest.mark.parametrize("uneven", [{}, {4: 2.5}, {0: 0.3, 2: 0.7, 5: 0.5}], ids=str)
+def test_each_race_in_a_clique_keeps_the_law(irregular, enumerate_two_spin, uneven):
     graph, _, pins = irregular
     fugacity = dict.fromkeys(graph, 1.0) | uneven
     model = sq.model("hardcore", graph, fugacity=fugacity, pins=pins)
@@ -45,7 +45,7 @@ def test_cliques_of_equal_weights_keep_the_law(irregular, enumerate_two_spin, un
     assert fit(sq.sample(model, 100_000, sampler="clique", rng=2).spins, table) > 1e-4
 
 
-@pytest.mark.parametrize("fugacity", [1.0, 1.7])
+@pytest.mark.parametrize("fugacity", [0.6, 1.0, 1.7])
 def test_the_clique_chain_bounds_every_run_with_its_keys(fugacity):
     model = sq.model("hardcore", nx.powerlaw_cluster_graph(60, 4, 0.9, seed=1), fugacity=fugacity)
     chain = sq.CliqueChain()

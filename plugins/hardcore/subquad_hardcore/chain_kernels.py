@@ -85,7 +85,8 @@ def sweep_sites(
             surely, maybe = _blocked(indptr, indices, possible, vertex)
             wants = occupied(random_word(key, vertex), odds)
             possible[vertex, 0], possible[vertex, 1] = ~wants | maybe, wants & ~surely
-    return 2 * len(pins) + len(indices) // 4
+    # A fair coin is one word, and any other about eight.
+    return (1 if len(fugacity) == 1 and fugacity[0] == 1 else 2) * len(pins) + len(indices) // 4
 
 
 @kernel
@@ -130,21 +131,19 @@ def clique_layout(model: sq.TwoSpinModel) -> tuple[Any, ...]:
     starts = np.zeros(graph.n + graph.m + 1, np.int32)
     members = np.empty(2 * graph.n + 8 * graph.m + _LARGEST_CLIQUE, np.int32)
     starts = starts[: _cover(graph.indptr, graph.indices, model.pinned, starts, members) + 1].copy()
-    # A vertex of tiny fugacity may never win. That only makes its rare event rarer.
-    with np.errstate(divide="ignore", over="ignore"):
-        delays = 1 / model.fugacity.ravel()
-    if delays.min(initial=1) < 1e-280:
+    if (fugacity := model.fugacity.ravel()).max(initial=1) > 1e280:
         raise sq.Unsupported("the chain on cliques takes fugacities up to 1e280")
-    return graph.indptr, graph.indices, starts, members[: starts[-1]].copy(), delays
+    return graph.indptr, graph.indices, starts, members[: starts[-1]].copy(), fugacity
 
 
 @inline
-def _weighted_race(runners: Array, size: int, delays: Array, times: Array, key: int) -> None:
+def _weighted_race(runners: Array, size: int, weights: Array, times: Array, key: int) -> None:
     """Find where each runner comes no later than all that are surely not blocked."""
     race(times, size, key, 0)
     deadline = load(times, size - 1)
     for k in range(size - 1):
-        time = load(times, k) * delays[k]
+        # A vertex of tiny fugacity may never win. That only makes its rare event rarer.
+        time = load(times, k) * (1 / weights[k])
         store(times, k, where(runners[k].surely, math.inf, time))
         deadline = least(deadline, where(runners[k].maybe, math.inf, time))
     for k in range(size):
@@ -178,28 +177,38 @@ def _even_race(runners: Array, size: int, key: int) -> None:
 
 @kernel
 def sweep_cliques(
-    indptr: Array, indices: Array, starts: Array, members: Array, delays: Array, possible: Array,
-    key: int,
+    indptr: Array, indices: Array, starts: Array, members: Array, fugacity: Array,
+    possible: Array, key: int,
 ) -> int:  # fmt: skip
-    """Empty each clique, and let its unblocked members race with "nobody" for the one place."""
+    """Empty each clique, and let its unblocked members race with "nobody" for the one place.
+
+    If no fugacity is above 1, the race is even: an empty member enters it only by a coin.
+    """
     times, runners = np.empty((_LARGEST_CLIQUE + 1, LANES)), np.empty(_LARGEST_CLIQUE + 1, _RUNNER)
     own, work = np.empty(_LARGEST_CLIQUE), 0
     for clique in range(len(starts) - 1):
         start, size, even = starts[clique], starts[clique + 1] - starts[clique], True
+        stream = random_word(key, clique)
         for k in range(size):
             vertex = np.uint32(members[np.uint64(start + k)])
+            runners[k].surely, runners[k].maybe = ~possible[vertex, 1], possible[vertex, 0]
             possible[vertex, 0], possible[vertex, 1] = -1, 0
-            own[k] = delays[vertex] if len(delays) > 1 else delays[0]
-            even &= own[k] == 1
+            own[k] = fugacity[vertex] if len(fugacity) > 1 else fugacity[0]
+            even &= own[k] <= 1
         for k in range(size):
-            vertex = np.uint32(members[np.uint64(start + k)])
-            runners[k].surely, runners[k].maybe = _blocked(indptr, indices, possible, vertex)
+            vertex, runner, out = np.uint32(members[np.uint64(start + k)]), runners[k], 0
+            surely, maybe = _blocked(indptr, indices, possible, vertex)
+            if even and own[k] < 1:
+                out, work = ~_coins(random_word(stream, -2 - k), own[k], ~surely), work + 2
+            runner.surely, runner.maybe = surely | out & runner.surely, maybe | out & runner.maybe
             work += (indptr[vertex + 1] - indptr[vertex]) // 8
         runners[size].surely = runners[size].maybe = 0
-        if even:
-            _even_race(runners, size + 1, random_word(key, clique))
+        if not even:
+            _weighted_race(runners, size + 1, own, times, stream)
+        elif size == 3:
+            _even_race(runners, 4, stream)  # A constant size keeps the runners in registers.
         else:
-            _weighted_race(runners, size + 1, own, times, random_word(key, clique))
+            _even_race(runners, size + 1, stream)
         once, twice = runners[size].wins, 0
         for k in range(size):
             once, twice = once | runners[k].wins, twice | once & runners[k].wins

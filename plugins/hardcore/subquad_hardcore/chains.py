@@ -33,8 +33,8 @@ class _Chain:
             raise sq.Unsupported(
                 f"{type(self).__name__} is for the hardcore model, not {model.name}"
             )
-        possible = -np.stack([model.pinned != 1, model.pinned != 0], axis=1).astype(np.int64)
-        return _State(*self._sweeper(model), possible)
+        possible = np.stack([model.pinned != 1, model.pinned != 0], axis=1)
+        return _State(*self._sweeper(model), np.negative(possible, dtype=np.int64))
 
     def sweep(self, state: _State, key: int) -> int:
         return state.kernel(*state.layout, state.possible, key)
@@ -42,6 +42,9 @@ class _Chain:
     def unknown(self, state: _State) -> float:
         both = (state.possible[:, 0] & state.possible[:, 1]).view(np.uint64)
         return int(np.bitwise_count(both).sum()) / max(64 * len(both), 1)
+
+    def known_words(self, state: _State) -> NDArray[np.int64] | None:
+        return None if self.unknown(state) else state.possible[:, 1].copy()
 
     def spins(self, state: _State, key: int) -> NDArray[np.int8]:
         from subquad_hardcore.chain_kernels import known_spins

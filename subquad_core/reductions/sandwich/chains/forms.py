@@ -33,7 +33,7 @@ class SiteChain:
             np.broadcast_to(model.domains(), model.graph.n)[:, None],
         )
         spins = np.arange(sizes.max(initial=1))
-        possible = -np.where(pins == FREE, spins < sizes, spins == pins).astype(np.int64)
+        possible = np.negative(np.where(pins == FREE, spins < sizes, spins == pins), dtype=np.int64)
         if layout := uniform.uniform_layout(model):
             return _State(uniform.sweep_uniform, layout, possible)
         return _State(tables.sweep_tables, tables.table_layout(model), possible)
@@ -45,6 +45,9 @@ class SiteChain:
         from subquad_core.reductions.sandwich.chains.tables import count_unknown
 
         return count_unknown(state.possible) / max(LANES * len(state.possible), 1)
+
+    def known_words(self, state: _State) -> Array | None:
+        return None if self.unknown(state) else state.possible[:, -1].copy()
 
     def spins(self, state: _State, key: int) -> Array:
         from subquad_core.reductions.sandwich.chains.tables import known_spins
