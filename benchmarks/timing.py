@@ -59,9 +59,11 @@ def command(arguments: str, limit: float, **environment: str) -> dict:
     """Run `subquad count` and return its wall time, its peak memory and its result, if any."""
     words = [sys.executable, "-m", "subquad_core", "count", *arguments.split()]
     words += ["--eps", str(EPS), "--delta", str(DELTA), "--seed", "1", "--json"]
+    # An installed package has its bytecode.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **environment}
     with tempfile.TemporaryFile() as output:
         start = time.perf_counter()
-        process = subprocess.Popen(words, stdout=output, env={**os.environ, **environment})
+        process = subprocess.Popen(words, stdout=output, env=environment)
         timer = threading.Timer(limit, process.kill)
         timer.start()
         try:
