@@ -17,3 +17,15 @@ LANES = 64
 
 widened: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Makes an int64 in a kernel, where `int` keeps an int32. A helper is compiled for each type."""
+
+
+def as_words(spins: Array) -> Array:
+    """Return lanes of two spins as a word for each vertex. They may be that already."""
+    return spins if spins.ndim == 1 else np.packbits(spins, bitorder="little").view(np.int64)
+
+
+def as_rows(spins: Array) -> Array:
+    """Return lanes as a row for each vertex. They may be that already."""
+    if spins.ndim == 2:
+        return spins
+    return np.unpackbits(spins.view(np.uint8), bitorder="little").view(np.int8).reshape(-1, LANES)

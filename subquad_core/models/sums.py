@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from subquad_core.arrays import LANES, Array, Ints, Reals
+from subquad_core.arrays import LANES, Array, Ints, Reals, as_rows, as_words
 from subquad_core.compiled.jit import kernel
 from subquad_core.compiled.lanes import load, store, where
 from subquad_core.models.tables import Tables
@@ -40,18 +40,6 @@ def _add_bits(scopes: Ints, logs: Reals, words: Array, sums: Reals) -> None:
                 lanes &= words[np.uint32(scopes[row, axis])] ^ (entry >> (arity - 1 - axis) & 1) - 1
             if lanes:
                 store(sums, run, load(sums, run) + where(lanes, logs[table, entry], 0.0))
-
-
-def as_words(spins: Array) -> Array:
-    """Return lanes of two spins as a word for each vertex. They may be that already."""
-    return spins if spins.ndim == 1 else np.packbits(spins, bitorder="little").view(np.int64)
-
-
-def as_rows(spins: Array) -> Array:
-    """Return lanes as a row for each vertex. They may be that already."""
-    if spins.ndim == 2:
-        return spins
-    return np.unpackbits(spins.view(np.uint8), bitorder="little").view(np.int8).reshape(-1, LANES)
 
 
 def exact_sums(terms: Reals) -> Reals:

@@ -210,7 +210,8 @@ def plan(
     """
     request = Request("count", model, eps, delta, method, sampler, split, require_proof)
     with Session(rng, jobs, None, timeout, callback(progress)) as session:
-        before = session.busy
+        # Work done in advance would be taken for a slow machine.
+        before, session.spare = session.busy, None
         outline = (Integer.of if integer else devise)(request, session).outline()
     n, m = model.size()
     return Plan(

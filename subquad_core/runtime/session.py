@@ -96,6 +96,8 @@ class Session:
         self._started, self._compiled_before = time.monotonic(), _compiling()
         self._workers = None if executor is None else workers_of(executor, self.check)
         self._threads = {size: ThreadPoolExecutor(size) for size in {1, self.jobs}}
+        self.spare = self._threads[self.jobs] if self.jobs > 1 and executor is None else None
+        """The threads, if one of them may do work that nobody waits for yet."""
 
     def __enter__(self) -> Self:
         return self

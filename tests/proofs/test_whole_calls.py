@@ -36,7 +36,9 @@ class Watch:
         self.streams, self.shares, self._patch = collections.Counter(), {}, monkeypatch.setattr
         self.spy(workloads.Workload, "rows", self._rows)
         for source in sources.Source, *sources.Source.__subclasses__():
-            self.spy(source, "lanes", lambda _, key, tick: self.use([key]))
+            drawing = "block" if source is sources.FromThePast else "lanes"
+            self.spy(source, drawing, lambda _, key, tick: self.use([key]))
+        self.spy(scoring.CompiledScorer, "run_both", lambda _, spins, key, tick: self.use([key]))
         for scorer in scoring.CompiledScorer, scoring.PythonScorer:
             self.spy(scorer, "run", lambda _, spins, key, tick: self.use([key] * (key is not None)))
         for path in Cooling, TwoSpinCooling, FieldPath, FugacityPath:
@@ -325,7 +327,7 @@ def test_no_bet_sees_the_lanes_that_settle_it(monkeypatch):
         def blocks(*given):
             rounds.append([])
             for log_w, leak in run_blocks(*given):
-                yield log_w + shift * (len(rounds) == 3) * np.linspace(-1, 1, 64), leak
+                yield [x + shift * (len(rounds) == 3) * np.linspace(-1, 1, 64) for x in log_w], leak
 
         def noted(each, guided, perfect, bets):
             rounds[-1].append(bets)
@@ -347,7 +349,9 @@ def test_only_the_pair_without_a_stake_can_call_off_a_first_bet(watch, monkeypat
 
         def blocks(*given, lane=lane):
             for number, (log_w, leak) in enumerate(run_blocks(*given)):
-                yield log_w - 50 * (number == 1 and not settled) * (np.arange(64) == lane), leak
+                if number == 0 and not settled:
+                    log_w[0] -= 50 * (np.arange(64) == lane)
+                yield log_w, leak
 
         settled.clear()
         monkeypatch.setattr(counting, "run_blocks", blocks)

@@ -9,7 +9,7 @@ import scipy.stats
 
 import subquad_core as sq
 from subquad_core.reductions.sandwich.guides import walks
-from subquad_core.reductions.sandwich.guides.messages import arcs_of
+from subquad_core.reductions.sandwich.guides.messages import arcs_of, has_triangles
 from subquad_core.reductions.sandwich.scoring import (
     CompiledScorer,
     PythonScorer,
@@ -59,6 +59,29 @@ def test_the_compiled_guide_guesses_as_its_python_form(model, guide):
             guess = np.array(guide.guess(model, known, vertex))
             assert laws[k, : len(guess), lane] == pytest.approx(guess / guess.sum(), abs=1e-5)
             known[vertex] = spins[vertex, lane]
+
+
+def test_without_triangles_a_walk_ends_sooner_where_nothing_is_drawn(monkeypatch):
+    model, works = sq.model("hardcore", "torus:6x8", fugacity=0.8, pins={9: 1}), []
+    test_the_compiled_guide_guesses_as_its_python_form(model, sq.TreeGuide(100))
+    for triangles in False, True:
+        monkeypatch.setattr(walks, "has_triangles", lambda _, found=triangles: found)
+        scorer = CompiledScorer(model, sq.TreeGuide(100))
+        works.append(scorer.laws(scorer.blank(), np.arange(1), idle)[1][0])
+    assert works[0] < 0.7 * works[1]
+    assert not has_triangles(model) and has_triangles(sq.model("hardcore", "triangular:6x6"))
+
+
+@pytest.mark.parametrize("guide", [sq.TreeGuide(300), StencilGuide(6)], ids=repr)
+def test_one_walk_gives_what_two_would(guide, monkeypatch):
+    monkeypatch.setattr(walks, "slowdown", lambda _: 4.0)
+    model = sq.model("ising", "torus:60x60", coupling=0.2, field=0.1, pins={70: 1})
+    scorer, works = CompiledScorer(model, guide), ([], [])
+    scorer.run(given := scorer.blank(), 1, idle)
+    drawn, log_q = scorer.run_both(given, 2, works[0].append)
+    assert (log_q[0] == scorer.run(apart := scorer.blank(), 2, works[1].append)).all()
+    assert (log_q[1] == scorer.run(given, None, works[1].append)).all()
+    assert (drawn == apart).all() and (drawn != given).any() and sum(works[0]) == sum(works[1])
 
 
 @pytest.mark.parametrize("guide", GUIDES[1::3], ids=repr)

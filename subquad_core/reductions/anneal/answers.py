@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from subquad_core.arrays import LANES, Array, Reals
+from subquad_core.arrays import LANES, Array, Reals, as_rows
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Draws, Forecast, Turns
-from subquad_core.models.sums import as_rows
 from subquad_core.reductions.anneal.pools import half_width
 from subquad_core.reductions.anneal.settling import LONGER, Annealer
 from subquad_core.reductions.sandwich.blocks import run_blocks

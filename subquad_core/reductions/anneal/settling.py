@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from subquad_core.arrays import LANES, Array, Reals
+from subquad_core.arrays import LANES, Array, Reals, as_rows
 from subquad_core.errors import OutOfReach
 from subquad_core.hooks.solvers import Forecast, Turns
-from subquad_core.models.sums import as_rows
 from subquad_core.reductions.anneal.phases import check_guide, check_way_back, moves_for_hysteresis
 from subquad_core.reductions.anneal.pools import Pool
 from subquad_core.reductions.sandwich.blocks import run_blocks, run_pilots, step_seconds

@@ -1,5 +1,6 @@
 """The sandwich's count: in each turn, search for a better leg and add a round of lanes."""
 
+import contextlib
 import functools
 import math
 from typing import Any
@@ -25,6 +26,7 @@ from subquad_core.reductions.sandwich.legs import Leg
 from subquad_core.reductions.sandwich.reporting import Report
 from subquad_core.reductions.sandwich.routes import Routes
 from subquad_core.reductions.sandwich.sources import Source, Tick
+from subquad_core.reductions.sandwich.stock import Stock
 from subquad_core.reductions.sandwich.tuning import WORTHWHILE
 from subquad_core.reductions.sandwich.weighing import weighing_steps
 
@@ -48,14 +50,20 @@ _MOST_BLOCKS = 2**19
 
 
 def _block(
-    shared: tuple[Leg, Source | None], number: int, key: int, tick: Tick
-) -> tuple[Reals, float]:
-    """Return ln W of 64 lanes, and their leak. With a source, even blocks are perfect samples."""
-    leg, source = shared
-    if source is None or number % 2:
-        return leg.guided(key, tick)[0], 0.0
-    spins, leak = source.lanes(key, tick)
-    return leg.perfect(spins, key, tick), leak
+    shared: tuple[Leg, Stock | None, range, bool], number: int, key: int, tick: Tick
+) -> tuple[list[Reals], float]:
+    """Return ln W of a block, and its leak. With a stock, odd blocks are perfect samples.
+
+    Those that are drawn already, or nearly, come last. `together`, an even block also does the
+    next, to the same result.
+    """
+    leg, stock, numbers, together = shared
+    if together and number % 2:
+        return [], 0.0
+    if stock is None or not (together or number % 2):
+        return [leg.guided(key, tick)[0]], 0.0
+    spins, leak = stock.take(numbers[-1 - number // 2], tick)
+    return leg.both(spins, key, tick) if together else [leg.perfect(spins, key, tick)], leak
 
 
 class Count:
@@ -66,6 +74,7 @@ class Count:
         self._routes, self._step = routes, step_seconds(report.question)
         self._weighing = weighing_steps(report.part.rest)
         self._bracket: Bracket | None = None
+        self._stock: Stock | None = None
         self._owed, self._leak = math.inf, 0.0
         self._more = 0.0
         """What the path of the latest leg adds to the allowance."""
@@ -124,6 +133,11 @@ class Count:
         bets = expected_bets(self._routes.estimate(choice), choice.divergence, self._eps)
         return bets, min(blocks, 1 if bets == NO_BETS else 2)
 
+    def _expected(self, choice: Choice) -> float:
+        """Return the perfect blocks to have ready. One is spare, if a thread would wait for it."""
+        source = self._report.source
+        return choice.blocks + bool(source and 2 * source.steps > self.block_steps(choice.steps))
+
     def _round(self, choice: Choice, blocks: int) -> None:
         """Fix the bets, and then draw the lanes."""
         question, report, source = self._question, self._report, self._report.source
@@ -136,14 +150,21 @@ class Count:
         compiled = leg.scorer.compiled and (source is None or source.compiled)
         portable = (source is None or source.portable) and not generators(self._guide)
         count, steps = blocks * (2 if source else 1), blocks * self.block_steps(choice.steps)
-        lanes, leaks = zip(
-            *run_blocks(question, _block, (leg, source), count, steps, compiled, portable),
-            strict=True,
+        # One walk for both sides saves a third of the time, unless it leaves a thread idle.
+        stock, together = (
+            self._stock,
+            bool(source) and leg.shares and count > question._session.jobs,
         )
+        numbers = stock and stock.reserve(blocks, self._expected(choice) - blocks)
+        shared = leg, stock, numbers, together
+        parts, leaks = zip(
+            *run_blocks(question, _block, shared, count, steps, compiled, portable), strict=True
+        )
+        lanes = [block for part in parts for block in part]
         if source is None:
             return report.preview(lanes[0].sum(axis=0), None, compiled, self._more)
-        self._routes.learn(choice, np.hstack(lanes[1::2]), np.hstack(lanes[::2]))
-        perfect, guided = (np.hstack(lanes[side::2]).sum(axis=0) for side in (0, 1))
+        self._routes.learn(choice, np.hstack(lanes[::2]), np.hstack(lanes[1::2]))
+        guided, perfect = (np.hstack(lanes[side::2]).sum(axis=0) for side in (0, 1))
         # A leg's first pair is a round of its own, with no stake. It may call off the others'.
         usual = _ALARM * math.sqrt(4 * choice.divergence + self._eps**2)
         if not (tried or abs(perfect[0] - guided[0]) < usual):
@@ -162,12 +183,21 @@ class Count:
 
     def turns(self, source: Source | OutOfReach) -> Turns[None]:
         """Add lanes for as long as there are turns. The engine stops them once eps is met."""
+        if isinstance(source, OutOfReach):
+            self._routes.anneals = False
+            return (yield from self._turns(str(source)))
+        self._report.source = source
+        self._stock = Stock(source, self._question.key(), self._question._session.spare)
+        with contextlib.closing(self._stock):
+            yield from self._turns("")
+
+    def _turns(self, lack: str) -> Turns[None]:
         question, routes, previewed = self._question, self._routes, set[object]()
-        self._report.source = source if isinstance(source, Source) else None
-        routes.anneals &= isinstance(source, Source)
         while True:
-            asked = Forecast(math.inf, doubt=str(source))
-            yield (asked := self._forecast(routes.best(self)) if self._report.source else asked)
+            best = routes.best(self)
+            yield (asked := self._forecast(best) if self._stock else Forecast(math.inf, doubt=lack))
+            if self._stock:
+                self._stock.expect(self._expected(best) if best else 1)
             whole, steps = question.turn >= asked.seconds, question.turn / self._step
             [ended] = run_pilots(question, [functools.partial(routes.tune, self, _TUNING * steps)])
             best = routes.best(self)

@@ -3,17 +3,18 @@
 import attrs
 import numpy as np
 
-from subquad_core.arrays import LANES, Array, Reals
+from subquad_core.arrays import LANES, Array, Reals, as_rows
 from subquad_core.models.model import Model
 from subquad_core.protocols import AnnealingPath
 from subquad_core.reductions.sandwich.bracket import ROUNDING
 from subquad_core.reductions.sandwich.paths.choice import walk
-from subquad_core.reductions.sandwich.scoring import Scorer, pinned_lanes
+from subquad_core.reductions.sandwich.scoring import CompiledScorer, Scorer, pinned_lanes
 from subquad_core.reductions.sandwich.sources import Tick
 from subquad_core.reductions.sandwich.weighing import (
     check_possible,
     log_ratios,
     log_weights,
+    weighing_steps,
     weight_size,
 )
 
@@ -38,6 +39,21 @@ class Leg:
             return 0.0
         return self.path.rounding(len(self.points) - 1) + ROUNDING * weight_size(self.start)
 
+    @property
+    def shares(self) -> bool:
+        """Whether `both` costs little more than one side."""
+        scorer = self.scorer
+        return self.path is None and isinstance(scorer, CompiledScorer) and scorer.on_words
+
+    def both(self, spins: Array, key: int, tick: Tick) -> list[Reals]:
+        """Return what `guided` and `perfect` would, from one walk of the guide."""
+        assert isinstance(self.scorer, CompiledScorer)
+        check_possible(perfect := log_weights(self.model, spins))
+        drawn, log_q = self.scorer.run_both(spins, key, tick)
+        tick(2 * weighing_steps(self.model))
+        ratios = [log_weights(self.model, drawn), perfect] - log_q
+        return [np.stack([side, np.zeros(LANES)]) for side in ratios]
+
     def guided(self, key: int, tick: Tick) -> tuple[Reals, Array]:
         """Draw from the guide and walk to the end. Return ln W, and the spins there.
 
@@ -55,6 +71,6 @@ class Leg:
         gains = np.zeros(LANES)
         if self.path is not None:
             check_possible(log_weights(self.model, spins))
-            spins = spins.copy()
+            spins = as_rows(spins).copy()
             gains = -walk(self.model, self.path, spins, self.points[::-1], key, tick)
         return np.stack([log_ratios(self.start, self.scorer, spins, None, tick), gains])

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from subquad_core.arrays import FREE, LANES, Array, Reals
+from subquad_core.arrays import FREE, LANES, Array, Reals, as_rows, as_words
 from subquad_core.compiled.lanes import rows
 from subquad_core.errors import SamplerError
 from subquad_core.models.model import Model
-from subquad_core.models.sums import as_rows, as_words, exact_sums
+from subquad_core.models.sums import exact_sums
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.protocols import Guide
 from subquad_core.reductions.sandwich.factors import MAX_SPINS
@@ -19,6 +19,7 @@ from subquad_core.reductions.sandwich.guides.settling import GROUP, Visit
 from subquad_core.reductions.sandwich.sources import CALL_STEPS, Tick
 
 _CHUNK, _ALLOWANCE = 1024 * GROUP, 3_000_000
+_NO_LAWS, _NO_WORKS = np.zeros((0, LANES), np.float32), np.zeros(0)
 PYTHON_STEPS = 2000
 """The steps that one guess in Python is taken to cost."""
 
@@ -75,7 +76,7 @@ class PythonScorer:
         return pinned_lanes(self.model)
 
     def run(self, spins: Array, key: int | None, tick: Tick) -> Reals:
-        model, rng = self.model, np.random.default_rng(key)
+        model, rng, spins = self.model, np.random.default_rng(key), as_rows(spins)
         order, sizes = (
             checked_order(self.guide, model),
             np.broadcast_to(model.domains(), len(spins)),
@@ -105,51 +106,63 @@ class CompiledScorer:
     compiled = True
 
     @property
-    def _on_words(self) -> bool:
+    def on_words(self) -> bool:
         """Whether the kernel takes a word for each vertex. It then needs no ranks."""
         return isinstance(self.model, TwoSpinModel) and not isinstance(self.guide, WindowGuide)
 
     def blank(self) -> Array:
-        if self._on_words:
+        if self.on_words:
             return np.where(self.model.pinned == 1, np.int64(-1), np.int64(0))
         return pinned_lanes(self.model)
 
     def _in_form(self, spins: Array) -> Array:
-        return as_words(spins) if self._on_words else as_rows(spins)
+        return as_words(spins) if self.on_words else as_rows(spins)
 
     def _visit(
-        self, positions: Array, spins: Array, key: int | None, laws: Array, works: Reals, tick: Tick
-    ) -> Reals:
+        self, positions: Array, spins: Array, key: int | None, tick: Tick, sides: int = 1,
+        laws: Array = _NO_LAWS, works: Reals = _NO_WORKS,
+    ) -> Reals:  # fmt: skip
         order, kernel = self.guide.order(self.model), self.guide._kernel(self.model)
-        ranks, sums, start = np.zeros(0, np.int32), [np.zeros(LANES)], 0
-        if not self._on_words:
+        ranks, sums, start = np.zeros(0, np.int32), [np.zeros(sides * LANES)], 0
+        if not self.on_words:
             ranks = np.full(len(spins), -1, np.int32)
             ranks[order] = np.arange(len(order))
-        chances = np.ones((_CHUNK // GROUP + 1, LANES))
+        chances = np.ones((_CHUNK // GROUP + 1, sides * LANES))
         size = len(laws) // max(len(positions), 1)
         while start < len(positions):
             some = positions[start : start + _CHUNK]
             part = laws[start * size :][: len(some) * size]
             given = order, ranks, some, spins, key is not None, key or 0
-            done, work = kernel(Visit(*given, chances, part, works[start:], _ALLOWANCE))
+            done, work = kernel(Visit(*given, chances, part, works[start:], _ALLOWANCE, sides))
             with np.errstate(divide="ignore"):
                 sums.append(np.log(chances[: done // GROUP + 1]).sum(axis=0))
             chances[: done // GROUP + 1] = 1
             works[start : start + done] = np.diff(works[start : start + done], prepend=0)
             start += done
-            tick(work + 10 * CALL_STEPS)
+            tick(sides * (work + 10 * CALL_STEPS))
         return exact_sums(np.array(sums))
 
     def run(self, spins: Array, key: int | None, tick: Tick) -> Reals:
         positions, own = np.arange(len(self.guide.order(self.model))), self._in_form(spins)
-        logs = self._visit(positions, own, key, np.zeros((0, LANES), np.float32), np.zeros(0), tick)
+        logs = self._visit(positions, own, key, tick)
         if key is not None and own is not spins:
             spins[:] = as_rows(own) if spins.ndim == 2 else as_words(own)
         return logs
+
+    def run_both(self, given: Array, key: int, tick: Tick) -> tuple[Array, Reals]:
+        """Draw lanes as words, and score some others, in one walk. The work counts for both.
+
+        Return those drawn, and a row of ln q for them and one for the others.
+        """
+        words = np.stack([self.blank(), as_words(given)], axis=1)
+        positions = np.arange(len(self.guide.order(self.model)))
+        logs = self._visit(positions, words.ravel(), key, tick, sides=2)
+        del positions
+        return words[:, 0].copy(), logs.reshape(2, LANES)
 
     def laws(self, spins: Array, positions: Array, tick: Tick) -> tuple[Array, Reals]:
         """Return the guesses at some ascending positions, by spin and lane, and their work."""
         laws = np.zeros((len(positions), np.max(self.model.domains()), LANES), np.float32)
         works = np.zeros(len(positions))
-        self._visit(positions, self._in_form(spins), None, laws.reshape(-1, LANES), works, tick)
+        self._visit(positions, self._in_form(spins), None, tick, 1, laws.reshape(-1, LANES), works)
         return laws, works

@@ -11,9 +11,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subquad_core.arrays import FREE, LANES, Array
+from subquad_core.arrays import FREE, LANES, Array, as_rows
 from subquad_core.errors import OutOfReach, SamplerError
 from subquad_core.models.model import Model
+from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.protocols import ConfigurationSampler
 from subquad_core.reductions.adapters import as_sampler
 from subquad_core.reductions.hidden import generators
@@ -57,6 +58,16 @@ def checked_lanes(model: Model, spins: Any, lanes: int = LANES, unknown: bool = 
     return np.ascontiguousarray(spins, np.int8 if sizes.max(initial=0) <= MAX_SPINS else np.int32)
 
 
+def _checked(model: Model, given: Any) -> Array:
+    """Return a word for each vertex, or raise a `SamplerError`."""
+    words, pinned = np.ascontiguousarray(given), model.pinned != FREE
+    if words.shape != pinned.shape or words.dtype != np.int64:
+        raise SamplerError(f"the chain did not give an int64 for each of {len(pinned)} vertices")
+    if (words[pinned] != -model.pinned[pinned]).any():
+        raise SamplerError("the sampler gave a pinned vertex another spin")
+    return words
+
+
 @attrs.frozen(eq=False)
 class Source:
     """A sampler set to work on a model.
@@ -87,6 +98,10 @@ class Source:
         tick(int(self.steps))
         return checked_lanes(self.model, np.transpose(rows)), 0.0
 
+    def block(self, key: int, tick: Tick) -> tuple[Array, float]:
+        """Return the same samples, perhaps as a word for each vertex."""
+        return self.lanes(key, tick)
+
 
 @attrs.frozen(eq=False)
 class _OneByOne(Source):
@@ -111,14 +126,26 @@ class FromThePast(Source):
     last: int
     """How many sweeps ago the first start is, and the earliest before it gives up."""
 
+    def _known(self, state: Any, key: int) -> Array | None:
+        """Return the lanes, unless a spin is unknown. A subclass's `spins` is never bypassed."""
+        chain, model = self.sampler, self.model
+        owner = next((vars(kind) for kind in type(chain).__mro__ if "spins" in vars(kind)), ())
+        if "known_words" in owner and isinstance(model, TwoSpinModel):
+            return None if (words := chain.known_words(state)) is None else _checked(model, words)
+        spins = checked_lanes(model, chain.spins(state, key), unknown=True)
+        return None if spins.min(initial=0) == FREE else spins
+
     def lanes(self, key: int, tick: Tick) -> tuple[Array, float]:
+        spins, leak = self.block(key, tick)
+        return as_rows(spins), leak
+
+    def block(self, key: int, tick: Tick) -> tuple[Array, float]:
         chain, length = self.sampler, self.first
         while length <= self.last:
             state = chain.start(self.model)
             for ago in range(length, 0, -1):
                 tick(chain.sweep(state, derived_key(key, ago)) + CALL_STEPS)
-            spins = checked_lanes(self.model, chain.spins(state, derived_key(key, 0)), unknown=True)
-            if spins.min(initial=0) != FREE:
+            if (spins := self._known(state, derived_key(key, 0))) is not None:
                 return spins, 0.0
             length *= 2
         raise OutOfReach(f"the chain {self.name} did not come together in {self.last:,} sweeps")

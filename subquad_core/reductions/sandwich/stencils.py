@@ -149,14 +149,16 @@ def _look_up(
     index, spins, k, work = np.empty(LANES, np.uint16), visit.spins, 0, 0
     while k < len(visit.positions) and alike[visit.order[visit.positions[k]]]:
         vertex = widened(visit.order[visit.positions[k]])
-        code = where(0, np.uint16(0), 0)
-        for bit in range(len(offsets)):
-            code += where(spins[np.uint64(vertex + offsets[bit])], np.uint16(1 << bit), 0)
-        store(index, 0, code)
-        for lane in range(LANES):
-            odds[0, lane] = table[index[lane]]
         work += 10 + len(offsets) // 2
-        settle_odds(load(odds, 0), vertex, k, work, visit)
+        for side in range(visit.sides):
+            code = where(0, np.uint16(0), 0)
+            for bit in range(len(offsets)):
+                word = spins[np.uint64((vertex + offsets[bit]) * visit.sides + side)]
+                code += where(word, np.uint16(1 << bit), 0)
+            store(index, 0, code)
+            for lane in range(LANES):
+                odds[0, lane] = table[index[lane]]
+            settle_odds(load(odds, 0), vertex, side, k, work, visit)
         k += 1
     return k, work
 

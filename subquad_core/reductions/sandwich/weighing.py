@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from subquad_core.arrays import LANES, Array, Ints, Reals
+from subquad_core.arrays import LANES, Array, Ints, Reals, as_rows
 from subquad_core.compiled.jit import kernel
 from subquad_core.compiled.lanes import load
 from subquad_core.errors import OutOfReach
 from subquad_core.models.memory import remembered
 from subquad_core.models.model import Model
 from subquad_core.models.rounding import size_of
-from subquad_core.models.sums import as_rows, table_sums
+from subquad_core.models.sums import table_sums
 from subquad_core.models.weights import weights_of
 from subquad_core.reductions.sandwich.scoring import Scorer
 from subquad_core.reductions.sandwich.sources import Tick

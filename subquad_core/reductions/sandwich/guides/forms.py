@@ -91,6 +91,7 @@ class TreeGuide(_Guide):
     ----------
     budget
         A walk multiplies it by the correlation along each edge, and ends before it falls below 1.
+        With two spins and few triangles, it ends a step sooner where no drawn vertex is adjacent.
     sweep
         Visit the vertices breadth first, and not hubs first.
 
@@ -112,7 +113,7 @@ class TreeGuide(_Guide):
 
     def _odds(self, model: TwoSpinModel, spins: Ints, walk: list[int], budget: float) -> float:
         """Return the odds of spin 1 at the end of a walk. Cycles are closed as Weitz does."""
-        from subquad_core.reductions.sandwich.guides.messages import arcs_of
+        from subquad_core.reductions.sandwich.guides.messages import arcs_of, has_triangles
 
         (arcs, pulls, fields), vertex = arcs_of(model), walk[-1]
         odds = float(fields[vertex % len(fields)])
@@ -124,7 +125,9 @@ class TreeGuide(_Guide):
             elif head in walk[:-2]:
                 odds *= one if vertex > walk[walk.index(head) + 1] else zero
             elif head not in walk:
-                if budget * correlation >= 1:
+                around = model.graph.neighbors(head)
+                near = has_triangles(model) or (spins[around] != model.pinned[around]).any()
+                if budget * correlation * (1 if near else correlation) >= 1:
                     below = self._odds(model, spins, [*walk, head], budget * correlation)
                     message = one + (zero - one) / (1 + below * zero)
                 odds *= message

@@ -20,7 +20,7 @@ ARC = np.dtype(
 )
 """What a walk needs of every arc: its head; twice the head's first arc, plus 1 if this is the last
 of its own tail's; the head's message while it is not drawn; and the correlation of the two ends."""
-_TINY = 1e-15
+_TINY, _SAMPLE = 1e-15, 32
 
 
 class Arcs(NamedTuple):
@@ -102,6 +102,17 @@ def _regular_message(model: TwoSpinModel, fields: Reals, zero: Any, one: Any) ->
     return value, (zero - one) * odds / (1 + odds * zero) / (
         1 + odds * one
     ) if settled else math.nan
+
+
+@remembered
+def has_triangles(model: TwoSpinModel) -> bool:
+    """Say whether many arcs lie on a triangle. A walk then has more to find than drawn spins."""
+    graph = model.graph
+    arcs = np.unique(np.arange(_SAMPLE) * 0.618033988749895 % 1 * len(graph.indices) // 1)
+    arcs = arcs[: len(graph.indices)].astype(np.int32)
+    ends = zip(graph.indptr.searchsorted(arcs, "right") - 1, graph.indices[arcs], strict=True)
+    closed = sum(not {*graph.neighbors(u)}.isdisjoint(graph.neighbors(v)) for u, v in ends)
+    return 4 * closed > len(arcs)
 
 
 @remembered

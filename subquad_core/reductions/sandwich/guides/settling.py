@@ -26,6 +26,9 @@ class Visit(NamedTuple):
     laws, works
         Unless they are empty, they get each position's law, a row for each spin, and the work
         done up to there.
+    sides
+        The blocks that share one walk, if lanes are words. Each vertex then has a word for each,
+        and each row of `chances` is that many. Only the first can be drawn.
     """
 
     order: Ints
@@ -38,6 +41,7 @@ class Visit(NamedTuple):
     laws: Array
     works: Reals
     allowance: int
+    sides: int
 
 
 @inline
@@ -70,18 +74,19 @@ def settle(weights: Array, size: int, vertex: int, k: int, work: int, visit: Vis
 
 
 @inline
-def settle_odds(odds: Any, vertex: Any, k: int, work: int, visit: Visit) -> None:
+def settle_odds(odds: Any, vertex: int, side: int, k: int, work: int, visit: Visit) -> None:
     """Do the same from the odds of spin 1, for lanes that are a word for each vertex."""
     zero = (1.0 / (doubles(least(most(odds, 0.0), 1e30)) + 1.0) + 1.0) - 1.0
-    if visit.draw:
-        visit.spins[np.uint32(vertex)] = zero <= uniforms(visit.key, vertex)
+    place, row = np.uint64(vertex * visit.sides + side), k // GROUP * visit.sides + side
+    if visit.draw and not side:
+        visit.spins[place] = zero <= uniforms(visit.key, vertex)
     if len(visit.laws):
         store(visit.laws, 2 * k, zero)
         store(visit.laws, 2 * k + 1, 1.0 - zero)
     if len(visit.works):
         visit.works[k] = work
-    chance = where(visit.spins[np.uint32(vertex)], 1.0 - zero, zero)
-    store(visit.chances, k // GROUP, load(visit.chances, k // GROUP) * chance)
+    chance = where(visit.spins[place], 1.0 - zero, zero)
+    store(visit.chances, row, load(visit.chances, row) * chance)
 
 
 @inline

@@ -15,6 +15,7 @@ from subquad_core.reductions.sandwich.guides.messages import (
     Arcs,
     arcs_of,
     field_at,
+    has_triangles,
     message,
     pulls_at,
 )
@@ -25,14 +26,16 @@ _NODE = np.dtype(
     + [("budget", np.float64), ("scalar", np.float64)]
 )
 """An open node, with the arc that the walk has left it by. Its odds are a `scalar` times, once they
-have `varied` among the lanes, its row of `odds`."""
-_DRAWN, _WALKED = 1, 2
+have `varied` among the lanes, its row of `odds` for each side."""
+_DRAWN, _WALKED, _NEAR = 1, 2, 4
+"""The marks. A vertex is *near* once it has a neighbour that is drawn, and not just pinned.
+In a graph with many triangles, all are from the start."""
 _QUEUE, _AHEAD = 1024, 3
 """The most nodes of a tree that are loaded in advance, and the roots that are."""
 
 
 class _Memory(NamedTuple):
-    """One thread's. `marks` has two bits a vertex, so that those of a million stay in the cache."""
+    """One thread's. `marks` has four bits a vertex, so those of a million stay in the cache."""
 
     marks: Array
     odds: Array
@@ -42,17 +45,31 @@ class _Memory(NamedTuple):
 
 @inline
 def _mark(marks: Array, vertex: int) -> Any:
-    return marks[np.uint32(vertex >> 2)] >> 2 * (vertex & 3) & 3
+    return marks[np.uint32(vertex >> 1)] >> 4 * (vertex & 1)
 
 
 @inline
 def _toggle(marks: Array, vertex: int, mark: int) -> None:
-    marks[np.uint32(vertex >> 2)] ^= mark << 2 * (vertex & 3)
+    marks[np.uint32(vertex >> 1)] ^= mark << 4 * (vertex & 1)
+
+
+@inline
+def _mark_drawn(indptr: Ints, arcs: Array, marks: Array, vertex: int) -> None:
+    _toggle(marks, vertex, _DRAWN)
+    for arc in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+        head = arcs[arc].head
+        marks[head >> 1] |= _NEAR << 4 * (head & 1)
+
+
+@inline
+def _affords(budget: float, link: float, mark: int) -> bool:
+    """Say whether a walk goes on to a vertex. One that is not near must be worth a further step."""
+    return budget * link * (1.0 if mark & _NEAR else link) >= 1
 
 
 @inline
 def _fetch(
-    arcs: Array, memory: _Memory, words: Array, root: int, first: int, budget: float
+    arcs: Array, memory: _Memory, visit: Visit, root: int, first: int, budget: float
 ) -> None:
     """Start loading a tree, level by level, and with no branch that waits for a load.
 
@@ -65,13 +82,15 @@ def _fetch(
         arc, last = np.uint64(node.arc), 0
         while not last:
             edge, child = arcs[arc], queue[count]
-            drawn = _mark(memory.marks, edge.head) & _DRAWN
+            mark = _mark(memory.marks, edge.head)
+            drawn = mark & _DRAWN
             child.vertex, child.parent, child.arc = edge.head, node.vertex, edge.onward >> 1
             child.budget = node.budget * edge.link
-            grows = (child.budget >= 1) & (edge.head != node.parent) & (count < _QUEUE) & ~drawn
+            grows = _affords(node.budget, edge.link, mark) & (edge.head != node.parent)
+            grows &= (count < _QUEUE) & (not drawn)
             prefetch(arcs, child.arc * grows)
             prefetch(arcs, child.arc * grows + 2)
-            prefetch(words, edge.head * drawn)
+            prefetch(visit.spins, edge.head * visit.sides * drawn)
             arc, last, count = arc + np.uint64(1), edge.onward & 1, count + np.uint64(grows)
         done += np.uint64(1)
 
@@ -86,26 +105,31 @@ def _closing_spin(stack: Array, depth: int, head: int, vertex: int) -> int:
 
 @inline
 def _tree(
-    system: Arcs, memory: _Memory, words: Array, root: int, arc: int, budget: float, room: int
+    system: Arcs, memory: _Memory, visit: Visit, root: int, arc: int, budget: float, room: int
 ) -> int:
-    """Leave the odds of a root with a first arc in row 0 of `odds`, and return the work."""
+    """Leave the odds of a root with a first arc at the top of `odds`, and return the work."""
     (arcs, pulls, fields), marks, odds = system, memory.marks, memory.odds
     vertex, parent, scalar = widened(root), widened(root), field_at(fields, root)
+    words, sides = visit.spins, visit.sides
     depth = varied = steps = last = 0
     _toggle(marks, root, _WALKED)
     while True:
         while not last:
             edge = arcs[np.uint64(arc)]
             head, mark, last = widened(edge.head), _mark(marks, edge.head), edge.onward & 1
-            if mark == _DRAWN:
+            if mark & _DRAWN:
                 zero, one = pulls_at(pulls, arc)
-                pull = where(words[edge.head], one, zero)
-                store(odds, depth, load(odds, depth) * pull if varied else pull)
+                for side in range(sides):
+                    pull = where(words[np.uint64(head * sides + side)], one, zero)
+                    row = depth * sides + side
+                    store(odds, row, load(odds, row) * pull if varied else pull)
                 varied = 1
-            elif mark:
+            elif mark & _WALKED:
                 if head != parent:
                     scalar *= pulls_at(pulls, arc)[_closing_spin(memory.stack, depth, head, vertex)]
-            elif budget * edge.link < 1 or depth == MAX_DEPTH - 1 or steps > 4 * room:
+            elif (
+                not _affords(budget, edge.link, mark) or depth == MAX_DEPTH - 1 or steps > 4 * room
+            ):
                 scalar *= edge.message
             else:
                 node = memory.stack[np.uint64(depth)]
@@ -119,7 +143,8 @@ def _tree(
         _toggle(marks, vertex, _WALKED)
         scalar = min(scalar, 1e30)
         if not depth:
-            store(odds, 0, load(odds, 0) * scalar if varied else singles(scalar))
+            for row in range(sides):
+                store(odds, row, load(odds, row) * scalar if varied else singles(scalar))
             return steps >> 2
         depth -= 1
         node = memory.stack[np.uint64(depth)]
@@ -127,8 +152,9 @@ def _tree(
         (zero, one), last = pulls_at(pulls, node.arc), arcs[node.arc].onward & 1
         arc = node.arc + 1
         if varied:
-            pull = message(load(odds, depth + 1) * scalar, zero, one)
-            store(odds, depth, load(odds, depth) * pull if node.varied else pull)
+            for row in range(depth * sides, (depth + 1) * sides):
+                pull = message(load(odds, row + sides) * scalar, zero, one)
+                store(odds, row, load(odds, row) * pull if node.varied else pull)
             scalar = node.scalar
         else:
             scalar, varied = node.scalar * message(scalar, zero, one), widened(node.varied)
@@ -143,26 +169,27 @@ def _walk(
     order, positions, work, k, own = visit.order, visit.positions, 0, 0, budget
     while k < len(positions) and (work < visit.allowance or own < budget):
         for position in range(known, positions[k]):
-            _toggle(memory.marks, order[position], _DRAWN)
+            _mark_drawn(indptr, system.arcs, memory.marks, order[position])
         known, root = positions[k], widened(order[positions[k]])
         if far and k + _AHEAD < len(positions):
             ahead = widened(order[positions[k + _AHEAD]])
-            prefetch(visit.spins, ahead)
+            prefetch(visit.spins, ahead * visit.sides)
             prefetch(system.arcs, indptr[ahead])
             ahead = widened(order[positions[k + 1]])
             if indptr[ahead] < indptr[ahead + 1]:
-                _fetch(system.arcs, memory, visit.spins, ahead, indptr[ahead], budget)
+                _fetch(system.arcs, memory, visit, ahead, indptr[ahead], budget)
         first, degree = widened(indptr[root]), widened(indptr[root + 1] - indptr[root])
         if degree:
-            steps = _tree(system, memory, visit.spins, root, first, own, room + degree)
+            steps = _tree(system, memory, visit, root, first, own, room + degree)
             work += steps
             if steps >= room + degree:
                 own /= 2
                 continue
-        else:
-            store(memory.odds, 0, field_at(system.fields, root))
         work += 8
-        settle_odds(load(memory.odds, 0), root, k, work, visit)
+        for side in range(visit.sides):
+            if not degree:
+                store(memory.odds, side, field_at(system.fields, root))
+            settle_odds(load(memory.odds, side), root, side, k, work, visit)
         k, own = k + 1, budget
     return k, work
 
@@ -172,10 +199,10 @@ class Walker:
 
     def __init__(self, model: TwoSpinModel, budget: float) -> None:
         graph, pins = model.graph, np.flatnonzero(model.pinned != FREE)
-        marks = np.zeros(graph.n // 4 + 1, np.uint8)
-        np.add.at(marks, pins >> 2, _DRAWN << 2 * (pins & 3))
+        marks = np.full(graph.n // 2 + 1, (_NEAR | _NEAR << 4) * has_triangles(model), np.uint8)
+        np.add.at(marks, pins >> 1, _DRAWN << 4 * (pins & 1))
         stack, queue = np.empty(MAX_DEPTH, _NODE), np.empty(_QUEUE + 1, _NODE)
-        memory = _Memory(marks, rows(MAX_DEPTH + 1, np.float32), stack, queue)
+        memory = _Memory(marks, rows(2 * MAX_DEPTH, np.float32), stack, queue)
         far = slowdown(graph) > 1.5
         self._given = graph.indptr, arcs_of(model), budget, tree_room(budget, 2), far, memory
         self._known = 0
