@@ -140,12 +140,12 @@ def test_words_and_rows_are_the_same_lanes(small, guide, monkeypatch):
     assert (log_weights(model, words) == log_weights(model, rows)).all()
 
 
-@pytest.mark.parametrize("beta", [0, 0.4])
-def test_a_regular_graph_skips_propagation_and_gets_the_same_messages(beta):
+@pytest.mark.parametrize(("beta", "field"), [(0, 1.5), (0.4, 1.5), (1.2, 1.0), (1.2, 1.5)])
+def test_a_regular_graph_skips_propagation_and_gets_the_same_messages(beta, field):
     graph = sq.load("regular:3,20")
     short, full = (
         arcs_of(sq.TwoSpinModel(graph, fugacity=fugacity, beta=beta, gamma=1.2)).arcs
-        for fugacity in (1.5, [1.5] * 20)
+        for fugacity in (field, [field] * 20)
     )
     for name in short.dtype.names:
         assert short[name] == pytest.approx(full[name], rel=1e-3)

@@ -89,19 +89,22 @@ def _propagate(
 
 
 def _regular_message(model: TwoSpinModel, fields: Reals, zero: Any, one: Any) -> tuple[Any, float]:
-    """Return a first message. On a regular graph it is the fixed point, with this correlation."""
+    """Return a first message, and its correlation if it is settled on a regular graph; else NaN.
+
+    A ferromagnet may have several fixed points, so its message is only tested.
+    """
     graph, value = model.graph, (zero + zero * one) / (1 + zero)
-    if not graph.m or zero.ndim or one.ndim or not one < zero:
+    if not graph.m or zero.ndim or one.ndim:
         return value, math.nan
     others, field = max(2 * graph.m / graph.n - 1, 0), np.log(fields).mean()
-    for _ in range(200):
-        odds = np.exp(min(field + others * np.log(value), 300))
-        value *= (ratio := (one + (zero - one) / (1 + odds * zero)) / value) ** (1 / (1 + others))
+    for _ in range(200 if one < zero else 1):
+        odds = np.exp(np.clip(field + others * np.log(value), -300, 300))
+        ratio = (one + (zero - one) / (1 + odds * zero)) / value
+        value *= ratio ** ((one < zero) / (1 + others))
     alike = len(fields) == 1 and len(graph.indices) == graph.n * graph.max_degree
     settled = alike and abs(ratio - 1) < SETTLED and (model.pinned == FREE).all()
-    return value, (zero - one) * odds / (1 + odds * zero) / (
-        1 + odds * one
-    ) if settled else math.nan
+    link = abs(zero - one) * odds / (1 + odds * zero) / (1 + odds * one)
+    return value, link if settled else math.nan
 
 
 @remembered
