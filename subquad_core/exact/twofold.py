@@ -14,10 +14,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 TINY = 20_000
 """The most steps, of about a microsecond each, that one call runs in Python."""
+_CALLS = 100
+"""After the steps of this many such calls, a process gains more by loading the compiled forms."""
 
 
 class Twofold(Generic[Function]):
     """A function that Python calls as it is, and that kernels call compiled."""
+
+    spent = 0.0
+    """The steps that this process has run in Python."""
 
     def __init__(self, function: Function, compiler: Callable[[Any], Any]) -> None:
         self.py_func = self.__wrapped__ = function
@@ -40,7 +45,8 @@ class Twofold(Generic[Function]):
 
     def sized(self, steps: float) -> Function:
         """Return the form that suits a call of so many steps."""
-        tiny = steps <= TINY
+        if tiny := steps <= TINY and Twofold.spent <= _CALLS * TINY:
+            Twofold.spent += steps
         return cast(Function, np.errstate(all="ignore")(self.py_func) if tiny else self._compiled)
 
 

@@ -188,3 +188,11 @@ def test_samples_fit_the_joint_law(budget, monkeypatch):
     assert counts.sum() == 50_000
     expected = 50_000 * scipy.special.softmax(weights[weights > -np.inf])
     assert scipy.stats.chisquare(counts, expected).pvalue > 1e-3
+
+
+def test_many_tiny_calls_turn_to_the_compiled_form(monkeypatch):
+    monkeypatch.setattr(twofold, "TINY", 10)
+    monkeypatch.setattr(twofold.Twofold, "spent", 0.0)
+    form = twofold.Twofold(lambda: "Python", lambda _: lambda: "compiled")
+    forms = [form.sized(steps)() for steps in [11, *[10] * 102]]
+    assert forms == ["compiled", *["Python"] * 101, "compiled"]
