@@ -151,10 +151,8 @@ class Count:
         portable = (source is None or source.portable) and not generators(self._guide)
         count, steps = blocks * (2 if source else 1), blocks * self.block_steps(choice.steps)
         # One walk for both sides saves a third of the time, unless it leaves a thread idle.
-        stock, together = (
-            self._stock,
-            bool(source) and leg.shares and count > question._session.jobs,
-        )
+        together = bool(source) and leg.shares and count > question._session.jobs
+        stock = self._stock
         numbers = stock and stock.reserve(blocks, self._expected(choice) - blocks)
         shared = leg, stock, numbers, together
         parts, leaks = zip(

@@ -110,7 +110,7 @@ def _tree(
     """Leave the odds of a root with a first arc at the top of `odds`, and return the work."""
     (arcs, pulls, fields), marks, odds = system, memory.marks, memory.odds
     vertex, parent, scalar = widened(root), widened(root), field_at(fields, root)
-    words, sides = visit.spins, visit.sides
+    words, sides, limit = visit.spins, visit.sides, 4 * room
     depth = varied = steps = last = 0
     _toggle(marks, root, _WALKED)
     while True:
@@ -127,9 +127,7 @@ def _tree(
             elif mark & _WALKED:
                 if head != parent:
                     scalar *= pulls_at(pulls, arc)[_closing_spin(memory.stack, depth, head, vertex)]
-            elif (
-                not _affords(budget, edge.link, mark) or depth == MAX_DEPTH - 1 or steps > 4 * room
-            ):
+            elif not _affords(budget, edge.link, mark) or depth + 1 == MAX_DEPTH or steps > limit:
                 scalar *= edge.message
             else:
                 node = memory.stack[np.uint64(depth)]
