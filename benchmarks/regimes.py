@@ -61,12 +61,12 @@ LADDERS: list[tuple[str, Callable[..., sq.Model], Sequence[object]]] = [
     (
         "±1 spin glass at coupling 1, a torus of side",
         lambda side: sq.model("ising", glass((side, side), 1, False), coupling=1),
-        [12, 14, 16, 18, 20],
+        [16, 20, 24, 28, 32],
     ),
     (
         "`hardcore` 1, dense, with a fifth of all edges: vertices",
         lambda n: sq.model("hardcore", nx.gnp_random_graph(n, 0.2, seed=1)),
-        [50, 60, 70, 80, 100],
+        [70, 100, 150, 200, 300],
     ),
     (
         "`mrf`, UAI 2014: file",
