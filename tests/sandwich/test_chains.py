@@ -159,3 +159,21 @@ def test_a_users_whole_sampler_counts_and_is_spot_checked():
         sq.count(strip, method=sq.Sandwich(Exact(2.0)), rng=1)
     with pytest.raises(sq.Unsupported, match="needs a marginal sampler"):
         sq.count(strip, sampler="site", method="flower")
+
+
+def test_a_subclass_of_a_chain_may_keep_a_state_of_its_own(small):
+    class Wrapped(sq.SiteChain):
+        def start(self, model):
+            return [super().start(model)]
+
+        def sweep(self, state, key):
+            return super().sweep(state[0], key)
+
+        def spins(self, state, key):
+            return super().spins(state[0], key)
+
+    own, plain = (
+        sq.sample(small["glass"], 70, method="sandwich", sampler=chain, rng=1).spins
+        for chain in (Wrapped(), sq.SiteChain())
+    )
+    assert (own == plain).all()

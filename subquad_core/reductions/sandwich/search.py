@@ -18,6 +18,7 @@ from subquad_core.reductions.sandwich.sources import (
     Source,
     Tick,
     checked_lanes,
+    shortcut,
     source_of_sampler,
 )
 from subquad_core.runtime.session import derived_key
@@ -65,7 +66,7 @@ class _Trial:
 
     def advance(self, model: Model, key: int, tick: Tick) -> None:
         self.state = self.state if self.sweeps else self.chain.start(model)
-        share = getattr(self.chain, "unknown", None)
+        share = shortcut(self.chain, "unknown")
         near = share and self.looks and self.looks[-1][1] < _FEW
         for _ in range(int(self.sweeps * (_STEP if near else _LEG - 1)) + 1):
             self.sweeps += 1

@@ -58,6 +58,19 @@ def checked_lanes(model: Model, spins: Any, lanes: int = LANES, unknown: bool = 
     return np.ascontiguousarray(spins, np.int8 if sizes.max(initial=0) <= MAX_SPINS else np.int32)
 
 
+def shortcut(chain: Any, name: str) -> Any:
+    """Return a chain's optional method, or None if it has none that is as new as its `spins`.
+
+    A subclass with its own `spins` may have its own state, which an inherited one cannot read.
+    """
+    for kind in type(chain).__mro__:
+        if name in vars(kind):
+            return getattr(chain, name)
+        if "spins" in vars(kind):
+            break
+    return None
+
+
 def _checked(model: Model, given: Any) -> Array:
     """Return a word for each vertex, or raise a `SamplerError`."""
     words, pinned = np.ascontiguousarray(given), model.pinned != FREE
@@ -127,10 +140,9 @@ class FromThePast(Source):
     """How many sweeps ago the first start is, and the earliest before it gives up."""
 
     def _known(self, state: Any, key: int) -> Array | None:
-        """Return the lanes, unless a spin is unknown. A subclass's `spins` is never bypassed."""
+        """Return the lanes, unless a spin is unknown."""
         chain, model = self.sampler, self.model
-        owner = next((vars(kind) for kind in type(chain).__mro__ if "spins" in vars(kind)), ())
-        if "known_words" in owner and isinstance(model, TwoSpinModel):
+        if shortcut(chain, "known_words") and isinstance(model, TwoSpinModel):
             return None if (words := chain.known_words(state)) is None else _checked(model, words)
         spins = checked_lanes(model, chain.spins(state, key), unknown=True)
         return None if spins.min(initial=0) == FREE else spins
