@@ -23,7 +23,7 @@ from subquad_core.compiled import (
 Array: TypeAlias = NDArray[Any]
 LANES = 64
 _LARGEST_CLIQUE = 64
-_AHEAD = 24
+_AHEAD, _DIGITS = 24, 4
 _BYTE = 127
 """The vertices that are counted in a byte, before that is added to the size of a set."""
 _RUNNER = np.dtype([(name, np.int64) for name in ("surely", "maybe", "wins", "tied", "bits")])
@@ -32,15 +32,17 @@ _RUNNER = np.dtype([(name, np.int64) for name in ("surely", "maybe", "wins", "ti
 
 @inline
 def _coins(key: int, p: float, lanes: int) -> int:
-    """Flip coins of bias p < 1 in some lanes: compare random bits with p's until they differ."""
+    """Flip coins of bias p < 1 in some lanes: compare random bits with p's until they differ.
+
+    Several digits are compared at a time, since a branch on each would be mispredicted.
+    """
     heads, undecided, index = 0, lanes, 0
     while undecided and p > 0:
-        bits, p = random_word(key, index), 2 * p
-        if p >= 1:
-            heads, undecided, p = heads | (undecided & bits), undecided & ~bits, p - 1
-        else:
-            undecided &= bits
-        index += 1
+        digits = int(p * 2**_DIGITS)
+        for k in range(_DIGITS):
+            bits, ones = random_word(key, index + k), -(digits >> _DIGITS - 1 - k & 1)
+            heads, undecided = heads | undecided & bits & ones, undecided & (bits ^ ones)
+        p, index = p * 2**_DIGITS - digits, index + _DIGITS
     return heads
 
 
@@ -75,18 +77,22 @@ def sweep_sites(
     indptr: Array, indices: Array, pins: Array, fugacity: Array, possible: Array, key: int
 ) -> int:
     """Occupy each vertex whose coin says so and whose neighbours are empty, and empty the rest."""
-    ahead, stop = np.uint64(0), np.uint64(len(indices))
+    fair, last = len(fugacity) == 1 and fugacity[0] == 1, np.uint64(len(indices) - 1)
     for vertex in range(np.uint64(len(pins))):
-        while ahead < min(np.uint64(indptr[vertex] + _AHEAD), stop):
-            prefetch(possible, 2 * indices[ahead])
-            ahead += np.uint64(1)
-        if pins[vertex] == FREE:
-            odds = fugacity[vertex] if len(fugacity) > 1 else fugacity[0]
-            surely, maybe = _blocked(indptr, indices, possible, vertex)
-            wants = occupied(random_word(key, vertex), odds)
-            possible[vertex, 0], possible[vertex, 1] = ~wants | maybe, wants & ~surely
+        if pins[vertex] != FREE:
+            continue
+        wants = random_word(key, vertex)
+        if not fair:
+            wants = occupied(wants, fugacity[vertex] if len(fugacity) > 1 else fugacity[0])
+        room, clear = -1, -1
+        arc, end = np.uint64(indptr[vertex]), np.uint64(indptr[vertex + np.uint64(1)])
+        while arc < end and room:
+            prefetch(possible, 2 * indices[min(arc + np.uint64(_AHEAD), last)])
+            other, arc = np.uint32(indices[arc]), arc + np.uint64(1)
+            room, clear = room & possible[other, 0], clear & ~possible[other, 1]
+        possible[vertex, 0], possible[vertex, 1] = ~(wants & clear), wants & room
     # A fair coin is one word, and any other about eight.
-    return (1 if len(fugacity) == 1 and fugacity[0] == 1 else 2) * len(pins) + len(indices) // 4
+    return (1 if fair else 2) * len(pins) + len(indices) // 4
 
 
 @kernel
@@ -175,6 +181,28 @@ def _even_race(runners: Array, size: int, key: int) -> None:
         runners[k].wins |= runners[k].tied
 
 
+@inline
+def _race_of_three(runners: Array, key: int) -> None:
+    """Do the same for a triangle, from a third of the bits. `ab` is where a comes before b.
+
+    The order is built by insertion: b beside a, c at one of three places, nobody at one of four.
+    """
+    ab, high, low = random_word(key, 0), random_word(key, 1), random_word(key, 2)
+    first, last, index = random_word(key, 3), random_word(key, 4), 5
+    while first & last:
+        settled = ~(first & last)
+        first &= random_word(key, index) | settled
+        last &= random_word(key, index + 1) | settled
+        index += 2
+    ac, bc, nobody = last | ~first & ab, last | ~first & ~ab, -1
+    for k, one, other in (0, ab, ac), (1, bc, ~ab), (2, ~ac, ~bc):
+        early = one & other & low | high & (one | other | low)
+        ahead = (one | runners[(k + 1) % 3].maybe) & (other | runners[(k + 2) % 3].maybe)
+        runners[k].wins = ~runners[k].surely & early & ahead
+        nobody &= ~early | runners[k].maybe
+    runners[3].wins = nobody
+
+
 @kernel
 def sweep_cliques(
     indptr: Array, indices: Array, starts: Array, members: Array, fugacity: Array,
@@ -206,7 +234,7 @@ def sweep_cliques(
         if not even:
             _weighted_race(runners, size + 1, own, times, stream)
         elif size == 3:
-            _even_race(runners, 4, stream)  # A constant size keeps the runners in registers.
+            _race_of_three(runners, stream)
         else:
             _even_race(runners, size + 1, stream)
         once, twice = runners[size].wins, 0
