@@ -34,7 +34,7 @@ WORTHWHILE = 0.8
 """A climb must promise to cut the count's work to this share, since ratings are rough."""
 _CHEAP_GUIDE = 8
 """The budget of the tree that draws the lanes on which rungs are rated."""
-_FEWEST, _MOST, _ONE_IN = 384, 2048, 24
+_FEWEST, _MOST, _ONE_IN = 384, 2048, 64
 """The vertices at which rungs are rated: enough for a rating to 10%, and few beside a run."""
 _CROWDING = 1.7
 """Those vertices lie at this power of even steps through the order, since hubs come first."""

@@ -20,7 +20,7 @@ ARC = np.dtype(
 )
 """What a walk needs of every arc: its head; twice the head's first arc, plus 1 if this is the last
 of its own tail's; the head's message while it is not drawn; and the correlation of the two ends."""
-_TINY, _SAMPLE = 1e-15, 32
+_TINY, _CLOSE, _SAMPLE = 1e-15, 1e-9, 32
 
 
 class Arcs(NamedTuple):
@@ -101,6 +101,8 @@ def _regular_message(model: TwoSpinModel, fields: Reals, zero: Any, one: Any) ->
         odds = np.exp(np.clip(field + others * np.log(value), -300, 300))
         ratio = (one + (zero - one) / (1 + odds * zero)) / value
         value *= ratio ** ((one < zero) / (1 + others))
+        if abs(ratio - 1) < _CLOSE:
+            break
     alike = len(fields) == 1 and len(graph.indices) == graph.n * graph.max_degree
     settled = alike and abs(ratio - 1) < SETTLED and (model.pinned == FREE).all()
     link = abs(zero - one) * odds / (1 + odds * zero) / (1 + odds * one)
