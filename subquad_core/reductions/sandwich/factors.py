@@ -57,7 +57,7 @@ class Factors(NamedTuple):
     """The most entries of a table."""
 
 
-def _scaled(logs: Reals) -> Reals:
+def scaled(logs: Reals) -> Reals:
     """Return tables with a largest entry of 1, one in each row."""
     flat = logs.reshape(len(logs), -1)
     peaks = flat.max(axis=1, keepdims=True)
@@ -118,7 +118,7 @@ def factors_of(model: Model) -> Factors:
             places = used + np.arange(count) * size * (len(logs) > 1)
             kinds = np.full(count, DIAGONAL if square else DENSE)
             slots = scopes.ravel(), np.tile(np.array(strides, np.int32), count)
-            parts.append((np.full(count, arity), kinds, places, *slots, _scaled(logs).ravel()))
+            parts.append((np.full(count, arity), kinds, places, *slots, scaled(logs).ravel()))
             used, largest = used + logs.size, max(largest, size)
     kinds = np.full(len(lengths), CLAUSE)
     parts.append((lengths, kinds, 0 * kinds, weights.members, weights.spins, np.zeros(0)))
@@ -131,7 +131,7 @@ def factors_of(model: Model) -> Factors:
     return Factors(
         sizes=sizes,
         field_of=field_of,
-        fields=_scaled(fields),
+        fields=scaled(fields),
         first=offsets(np.bincount(members, minlength=len(sizes))),
         slots=np.argsort(members, kind="stable").astype(np.int32),
         starts=offsets(lengths),

@@ -42,9 +42,11 @@ class SiteChain:
         return state.kernel(*state.layout, state.possible, key)
 
     def unknown(self, state: _State) -> float:
-        from subquad_core.reductions.sandwich.chains.tables import count_unknown
-
-        return count_unknown(state.possible) / max(LANES * len(state.possible), 1)
+        once, twice = np.zeros((2, len(state.possible)), np.uint64)
+        for word in state.possible.view(np.uint64).T:
+            twice |= once & word
+            once |= word
+        return int(np.bitwise_count(twice).sum()) / max(LANES * len(twice), 1)
 
     def known_words(self, state: _State) -> Array | None:
         return None if self.unknown(state) else state.possible[:, -1].copy()

@@ -154,17 +154,3 @@ def known_spins(possible: Array, spins: Array) -> None:
             store(spins, vertex, where(word, spin, load(spins, vertex)))
             once, twice = once | word, twice | (once & word)
         store(spins, vertex, where(twice, FREE, load(spins, vertex)))
-
-
-@kernel
-def count_unknown(possible: Array) -> int:
-    """Count the lanes of all vertices in which several spins are possible."""
-    count = 0
-    for vertex in range(len(possible)):
-        once = twice = 0
-        for spin in range(possible.shape[1]):
-            once, twice = once | possible[vertex, spin], twice | (once & possible[vertex, spin])
-        # LLVM turns this loop into one instruction.
-        while twice:
-            twice, count = twice & (twice - 1), count + 1
-    return count

@@ -15,6 +15,7 @@ from subquad_core.reductions.sandwich.factors import (
     factors_of,
     require_weights,
 )
+from subquad_core.reductions.sandwich.guides.correlations import squared_correlations
 from subquad_core.reductions.sandwich.guides.limits import MAX_CORRELATION, SETTLED, SWEEPS
 
 _TINY = 1e-20
@@ -116,51 +117,6 @@ def _sweep(factors: Factors, inward: Array, outward: Array, active: Array, step:
                 active[factors.members[other]] |= moved > SETTLED
 
 
-@kernel
-def _correlate(factors: Factors, inward: Array, outward: Array, squares: Reals) -> None:
-    """Find each slot's mean squared correlation with the rest of its factor, from chi-squared."""
-    digits, shared = np.zeros(factors.widest, np.int64), len(inward) == 1
-    for factor in range(len(factors.kinds)):
-        start, end, place = (
-            factors.starts[factor],
-            factors.starts[factor + 1],
-            factors.places[factor],
-        )
-        for slot in range(start, end):
-            size, stride = factors.sizes[factors.members[slot]], factors.strides[slot]
-            row = 0 if shared else slot
-            if factors.kinds[factor] == CLAUSE:
-                p, rest = inward[row, stride], 1 - outward[row, stride] / outward[row, 1 - stride]
-                squares[slot] = rest * p
-                continue
-            if shared and factor and place == factors.places[factor - 1]:
-                squares[slot] = squares[slot - (end - start)]
-                continue
-            mean = 0.0
-            for spin in range(size):
-                mean += inward[row, spin] * outward[row, spin]
-            whole = total = 0.0
-            while True:
-                if not digits[slot - start]:
-                    rest, index, given = 1.0, place, 0.0
-                    for other in range(start, end):
-                        index += digits[other - start] * factors.strides[other]
-                        rest *= (
-                            inward[0 if shared else other, digits[other - start]]
-                            if other != slot
-                            else 1.0
-                        )
-                    for spin in range(size):
-                        given += inward[row, spin] * factors.entries[index + spin * stride]
-                    for spin in range(size if given > 0 else 0):
-                        entry = factors.entries[index + spin * stride]
-                        total += rest * inward[row, spin] * entry**2 / (given * outward[row, spin])
-                    whole += rest * given
-                if not advance(factors, start, end, digits):
-                    break
-            squares[slot] = (total * mean / max(whole, 1e-300) - 1) / max(size - 1, 1)
-
-
 def _balanced(model: Model, factors: Factors) -> bool:
     """Say whether uniform messages are a fixed point."""
     if (factors.kinds == CLAUSE).any() or (factors.fields[np.unique(factors.field_of)] != 1).any():
@@ -178,7 +134,7 @@ def _balanced(model: Model, factors: Factors) -> bool:
 def messages_of(model: Model) -> Messages:
     """Run belief propagation from the fields."""
     factors = factors_of(model)
-    spins, slots = factors.fields.shape[1], len(factors.members)
+    spins = factors.fields.shape[1]
     if _balanced(model, factors):
         inward = outward = np.full((1, spins), 1 / spins, np.float32)
     else:
@@ -189,7 +145,6 @@ def messages_of(model: Model) -> Messages:
         outward, active = np.ones_like(inward), np.ones(len(start), bool)
         for turn in range(SWEEPS):
             _sweep(factors, inward, outward, active, 0.8 if turn < 10 else 0.5)
-    squares = np.zeros(slots)
-    _correlate(factors, inward, outward, squares)
+    squares = squared_correlations(require_weights(model), inward, outward)
     strengths = np.nan_to_num(squares).clip(0, MAX_CORRELATION**2) ** 0.25
     return Messages(inward, outward, strengths.astype(np.float32))
