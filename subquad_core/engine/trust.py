@@ -9,8 +9,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from subquad_core.audit.spot_check import LEAST_WORK, SpotCheck
-from subquad_core.audit.whole import check_conditionals
 from subquad_core.errors import OutOfReach, SamplerError, Unsupported
 from subquad_core.hooks.registry import registry
 from subquad_core.hooks.solvers import Question, Solver
@@ -101,7 +99,7 @@ def _work(question: Question) -> float:
         steps = len(question.subject) / question.eps / 4
     else:
         steps = n / question.eps / 4
-    return float(np.clip(steps, LEAST_WORK, _MOST_WORK))
+    return min(steps, _MOST_WORK)
 
 
 @attrs.define(eq=False)
@@ -147,6 +145,9 @@ class Trust:
 
 def _check(question: Question, thing: object, label: str) -> str:
     """Spot-check something, and return the clause that says what is assumed of it."""
+    from subquad_core.audit.spot_check import LEAST_WORK, SpotCheck
+    from subquad_core.audit.whole import check_conditionals
+
     kind, claim = "sampler", "is exact"
     if not (isinstance(thing, Sampler) or is_whole(thing)):
         kind, claim = "estimator", "is unbiased and within its stated bounds"
@@ -155,7 +156,8 @@ def _check(question: Question, thing: object, label: str) -> str:
 
     def check() -> tuple[bool, int]:
         if not is_whole(thing):
-            (spot := SpotCheck(question.model, thing, name, _work(question), rng)).run()
+            work = max(_work(question), float(LEAST_WORK))
+            (spot := SpotCheck(question.model, thing, name, work, rng)).run()
             return bool(spot.compared), spot.meter.work
         try:
             return check_conditionals(thing, question.model, _WHOLE_TRIALS, rng), _WHOLE_TRIALS

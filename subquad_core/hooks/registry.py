@@ -212,9 +212,12 @@ def _report(plugin: str, problem: str) -> None:
 @functools.cache
 def installed() -> Registry:
     """List the installed plugins: the shipped ones first, so that they keep their names."""
+    found = entry_points(group="subquad")
+    # Each reading of a name or a version parses the distribution's whole description.
+    facts = {dist: dist.metadata for dist in {point.dist for point in found} if dist}
     points = [
-        (f"{point.dist.name} {point.dist.version}" if point.dist else "unknown", point)
-        for point in entry_points(group="subquad")
+        ("{Name} {Version}".format_map(facts[point.dist]) if point.dist else "unknown", point)
+        for point in found
     ]
     points.sort(key=lambda item: (not item[0].startswith("subquad "), item[0], item[1].name))
     core = EntryPoint("core", "subquad_core.builtin", "subquad")

@@ -101,13 +101,13 @@ def as_tables(clauses: sq.Clauses) -> sq.Tables | None:
     if sizes.max(initial=0) > _MAX_TABLE_SIZE or sizes @ sizes > _MAX_PAIRS:
         return None
     groups = list(clauses.tables.groups)
-    for size in np.unique(sizes).tolist():
+    for size in np.flatnonzero(np.bincount(sizes)).tolist():
         places = clauses.indptr[:-1][sizes == size, None] + np.arange(size, dtype=np.int32)
         # With the members at 1 first, the clauses of one size share at most size + 1 tables.
         spins = clauses.spins[places]
         order = np.argsort(-spins, axis=1, kind="stable")
         scopes, ones = np.take_along_axis(clauses.members[places], order, 1), spins.sum(axis=1)
-        for count in np.unique(ones).tolist():
+        for count in np.flatnonzero(np.bincount(ones)).tolist():
             logs = np.zeros((1,) + (2,) * size)
             logs[(0,) + (1,) * count + (0,) * (size - count)] = -np.inf
             groups.append((scopes[ones == count], logs))
