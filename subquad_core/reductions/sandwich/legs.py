@@ -14,7 +14,7 @@ from subquad_core.reductions.sandwich.weighing import (
     check_possible,
     log_ratios,
     log_weights,
-    weighing_steps,
+    weighed,
     weight_size,
 )
 
@@ -48,11 +48,9 @@ class Leg:
     def both(self, spins: Array, key: int, tick: Tick) -> list[Reals]:
         """Return what `guided` and `perfect` would, from one walk of the guide."""
         assert isinstance(self.scorer, CompiledScorer)
-        check_possible(perfect := log_weights(self.model, spins))
         drawn, log_q = self.scorer.run_both(spins, key, tick)
-        tick(2 * weighing_steps(self.model))
-        ratios = [log_weights(self.model, drawn), perfect] - log_q
-        return [np.stack([side, np.zeros(LANES)]) for side in ratios]
+        sides = (drawn, log_q[0], False), (spins, log_q[1], True)
+        return [np.stack([weighed(self.model, *side, tick), np.zeros(LANES)]) for side in sides]
 
     def guided(self, key: int, tick: Tick) -> tuple[Reals, Array]:
         """Draw from the guide and walk to the end. Return ln W, and the spins there.

@@ -51,13 +51,18 @@ def weighing_steps(model: Model) -> int:
     return 5 * (model.graph.n + model.graph.m) + 20_000
 
 
-def log_ratios(model: Model, scorer: Scorer, spins: Array, key: int | None, tick: Tick) -> Reals:
-    """Return ln W of some perfect lanes, or with a key of guided ones, which are drawn in place."""
-    log_q, log_w = scorer.run(spins, key, tick), log_weights(model, spins)
+def weighed(model: Model, spins: Array, log_q: Reals, perfect: bool, tick: Tick) -> Reals:
+    """Return ln W of some lanes that a guide has drawn or scored."""
+    log_w = log_weights(model, spins)
     tick(weighing_steps(model))
-    if key is None:
+    if perfect:
         check_possible(log_w)
     return log_w - log_q
+
+
+def log_ratios(model: Model, scorer: Scorer, spins: Array, key: int | None, tick: Tick) -> Reals:
+    """Return ln W of some perfect lanes, or with a key of guided ones, which are drawn in place."""
+    return weighed(model, spins, scorer.run(spins, key, tick), key is None, tick)
 
 
 @remembered
