@@ -10,6 +10,7 @@ import itertools
 import os
 import tempfile
 from collections.abc import Iterator
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,12 @@ from numba.core.runtime import rtsys
 
 from subquad_core.compiled.fingerprint import fingerprint
 
-_OURS = {f"subquad_{name}" for name in "core hardcore spin coloring hypergraph polymer".split()}
+
+@functools.cache
+def _ours() -> set[str]:
+    """Return the packages that are installed together with this one."""
+    points = (p for dist in distributions(name="subquad") for p in dist.entry_points)
+    return {name.partition(".")[0] for name in (__name__, *(point.module for point in points))}
 
 
 def _roots() -> Iterator[Path]:
@@ -64,7 +70,7 @@ class _Files(FunctionCache):  # type: ignore[misc]
 
         Importing the rest would take half a second, and 40 MB.
         """
-        if self._py_func.__module__.partition(".")[0] not in _OURS:
+        if self._py_func.__module__.partition(".")[0] not in _ours():
             return super().load_overload(signature, context)
         rtsys.initialize(context)
         return self._load_overload(signature, context)
