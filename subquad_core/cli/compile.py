@@ -113,6 +113,16 @@ def _calls(built: Model) -> Iterator[tuple[str, dict[str, Any]]]:
         yield "count", {"method": "sandwich", "sampler": name}
 
 
+def _look_up(built: Model) -> None:
+    """Run a lattice's stencil. A count gets to it late, and perhaps after its timeout."""
+    from subquad_core.reductions.sandwich.scoring import CompiledScorer
+    from subquad_core.reductions.sandwich.sources import idle_tick
+    from subquad_core.reductions.sandwich.stencils import first_stencil
+
+    if guide := first_stencil(built):
+        (scorer := CompiledScorer(built, guide)).run(scorer.blank(), 0, idle_tick)
+
+
 def _rehearsals(spec: ModelSpec) -> Iterator[tuple[Model, str, dict[str, Any]]]:
     def on(graph: str, leaf: bool = False) -> Iterator[Model]:
         return (built for source in _inputs(spec, graph, leaf) for built in _models(spec, source))
@@ -132,6 +142,7 @@ def _rehearse(spec: ModelSpec) -> bool:
     for built, query, options in _rehearsals(spec):
         suited = True
         with contextlib.suppress(InputError, OutOfReach):
+            _look_up(built)
             _QUERIES[query](built, rng=0, jobs=1, timeout=_PATIENCE, **options)
     return suited
 
