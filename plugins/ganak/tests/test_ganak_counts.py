@@ -151,11 +151,15 @@ def test_delta_must_cover_a_hash_collision(children):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "file", "log_z", "within"),
-    [("mrf", "log-1.cnf.uai", 47.781858, 1e-6), ("hardcore", "jazz.graph", 46.0056956003, 1e-10)],
+    ("name", "file", "eps", "log_z", "within"),
+    [
+        ("mrf", "log-1.cnf.uai", 0.1, 47.781858, 1e-6),
+        # At a wider eps, mini-bucket proves this one first.
+        ("hardcore", "jazz.graph", 1e-3, 46.0056956003, 1e-10),
+    ],
 )
-def test_auto_turns_to_it_on_real_instances(data, name, file, log_z, within):
-    result = sq.count(sq.model(name, data / file), rng=1, jobs=1)
+def test_auto_turns_to_it_on_real_instances(data, name, file, eps, log_z, within):
+    result = sq.count(sq.model(name, data / file), eps=eps, rng=1, jobs=1)
     assert (result.method, result.guarantee) == ("ganak", "probabilistic")
     assert result.log_z == pytest.approx(log_z, abs=within)
 
