@@ -102,7 +102,7 @@ def as_tables(clauses: sq.Clauses) -> sq.Tables | None:
         return None
     groups = list(clauses.tables.groups)
     for size in np.flatnonzero(np.bincount(sizes)).tolist():
-        places = clauses.indptr[:-1][sizes == size, None] + np.arange(size, dtype=np.int32)
+        places = np.add.outer(clauses.indptr[:-1][sizes == size], np.arange(size, dtype=np.int32))
         # With the members at 1 first, the clauses of one size share at most size + 1 tables.
         spins = clauses.spins[places]
         order = np.argsort(-spins, axis=1, kind="stable")
