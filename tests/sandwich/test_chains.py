@@ -9,6 +9,7 @@ import scipy.stats
 
 import subquad_core as sq
 from subquad_core.testing import check_sampler
+from subquad_hardcore.chains import HardcoreSiteChain
 
 
 def fit(samples, table):
@@ -36,6 +37,13 @@ def test_cliques_and_the_removal_of_simplicial_vertices_keep_the_law(small, weig
     assert fit(drawn.spins, weights(small[name])) > 1e-4
 
 
+def test_the_site_chain_keeps_the_law_with_a_fair_coin(irregular, enumerate_two_spin):
+    graph, _, pins = irregular
+    table = enumerate_two_spin(graph, dict.fromkeys(graph, 1.0), pins=pins)
+    drawn = sq.sample(sq.model("hardcore", graph, pins=pins), 100_000, sampler="site", rng=2)
+    assert fit(drawn.spins, {x: w for x, w in table.items() if w}) > 1e-4
+
+
 @pytest.mark.parametrize("uneven", [{}, {4: 2.5}, {0: 0.3, 2: 0.7, 5: 0.5}], ids=str)
 def test_each_race_in_a_clique_keeps_the_law(irregular, enumerate_two_spin, uneven):
     graph, _, pins = irregular
@@ -46,9 +54,9 @@ def test_each_race_in_a_clique_keeps_the_law(irregular, enumerate_two_spin, unev
 
 
 @pytest.mark.parametrize("fugacity", [0.6, 1.0, 1.7])
-def test_the_clique_chain_bounds_every_run_with_its_keys(fugacity):
+@pytest.mark.parametrize("chain", [sq.CliqueChain(), HardcoreSiteChain()], ids=["clique", "site"])
+def test_a_hardcore_chain_bounds_every_run_with_its_keys(chain, fugacity):
     model = sq.model("hardcore", nx.powerlaw_cluster_graph(60, 4, 0.9, seed=1), fugacity=fugacity)
-    chain = sq.CliqueChain()
     bounds, run = chain.start(model), chain.start(model)
     run.possible[:, 1] = 0
     for key in range(5):
