@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -26,6 +27,9 @@ def main() -> int | str:
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
     names = options.only or ([] if options.report else list(SECTIONS))
+    if names and not options.quick:
+        # Otherwise a count's time would depend on which kernels are already on disk.
+        subprocess.run([sys.executable, "-m", "subquad_core", "compile"], check=True)
     failed = [name for name in names if not run(name, options.quick, folder)]
     publish = options.report or not options.only
     records = store.load(folder, SECTIONS if publish else names)
