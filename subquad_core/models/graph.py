@@ -136,7 +136,7 @@ class Graph:
         ):
             if number:
                 logging.getLogger("subquad").warning(note, number)
-        indptr = keys.searchsorted(np.arange(0, (n + 1) << 32, 1 << 32)).astype(np.int32)
+        indptr = keys.searchsorted(np.arange(0, (int(n) + 1) << 32, 1 << 32)).astype(np.int32)
         indices = keys.astype(np.int32)
         del keys
         return cls(indptr, indices, labels, values)

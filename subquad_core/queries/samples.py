@@ -127,6 +127,7 @@ def sample(
     request = Request("sample", model, method=method, sampler=sampler)
     if not isinstance(size, int | np.integer) or size < 1:
         raise InputError(f"size must be a whole number of at least 1, not {size!r}")
+    size = int(size)
     if size * max(model.graph.n, 1) > _MAX_SPINS:
         raise InputError(f"that is over {_MAX_SPINS:,} spins; ask for fewer samples")
     session = Session(rng, jobs, executor, timeout, callback(progress))

@@ -93,3 +93,10 @@ def test_marginal_intervals_hold(name, method):
 def test_roulette_gives_no_marginals():
     with pytest.raises(sq.Unsupported, match="no interval"):
         sq.marginals(MODELS["hardcore"](), method="roulette")
+
+
+def test_a_numpy_size_does_not_overflow():
+    model = sq.model("hardcore", "cycle:200")
+    assert sq.sample(model, np.int8(127), rng=1).spins.shape == (127, 200)
+    with pytest.raises(sq.InputError, match="fewer samples"):
+        sq.sample(model, np.int32(2**30), rng=1)

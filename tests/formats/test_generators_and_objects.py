@@ -178,3 +178,9 @@ def test_a_graph_is_no_network():
     for value in "cycle:3", nx.path_graph(2):
         with pytest.raises(InputError, match="UAI network is needed"):
             load(value, Network)
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint8, np.int16, np.int32, np.uint32, np.uint64])
+def test_the_number_of_vertices_may_be_any_numpy_integer(kind):
+    graph = sq.Graph.from_edges(kind(127), [0, 1], [1, 126])
+    assert (graph.n, graph.edges()[0].tolist()) == (127, [[0, 1], [1, 126]])
