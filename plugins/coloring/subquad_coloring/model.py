@@ -130,7 +130,7 @@ class Coloring(Bounded):
         if self.colors <= 2:
             parents, greedy = self._search
             roots = int(np.count_nonzero((parents < 0) & (self.pinned == sq.FREE)))
-            power = (self.colors, roots) if greedy.max() < self.colors else (0, 1)
+            power = (self.colors, roots) if greedy.max(initial=0) < self.colors else (0, 1)
             powers, keep, pins = closed_form(graph.n, *power)
         else:
             powers, keep, pins = take_out_cliques(graph, self.colors, self.pinned)

@@ -162,3 +162,8 @@ def test_an_estimate_of_the_rest_is_multiplied_too():
     assert (bounds.log_z_lower, bounds.log_z_upper) == pytest.approx(
         (40 * math.log(31), rest + 40 * math.log(31))
     )
+
+
+@pytest.mark.parametrize("colors", [1, 2, 3])
+def test_the_empty_graph_has_one_colouring(colors):
+    assert z_of(sq.Graph.from_edges(0, [], []), colors) == 1
