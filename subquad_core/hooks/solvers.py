@@ -153,7 +153,7 @@ class Question:
 
     def _part(self) -> Simplified:
         """Return the simplified model if that can answer this query, and else the whole one."""
-        part = self.model.simplified()
+        part = self._once(Simplified, self.model.simplified)
         serves = part and (self.query == "count" or part.extend)
         return part if part and serves else Simplified(self.model, 0.0)
 

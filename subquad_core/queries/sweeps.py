@@ -221,13 +221,13 @@ def _settings(curves: Any) -> list[dict[str, Any]]:
 
 
 def _check_columns(
-    model: Model, curve: Mapping[str, Any], options: Mapping[str, Any] | None
+    build: Callable[[], Model], curve: Mapping[str, Any], options: Mapping[str, Any] | None
 ) -> None:
     """Refuse a name that two columns would have. `options` are those for `observe`, if any."""
     own = [*((options or {}).get("observables") or ())]
     if taken := _ROW_KEYS & {*own}:
         raise InputError(f"a sweep has a column {taken.pop()!r}, so no observable can")
-    observed = [] if options is None else [*own, *model.observables(), "entropy"]
+    observed = [*own, *build().observables(), "entropy"] if curve and options is not None else []
     if taken := {*_ROW_KEYS, *(key for name in observed for key in _keys(name))} & {*curve}:
         raise InputError(f"a sweep has a column {taken.pop()!r}, so the curves need another name")
 
@@ -268,7 +268,9 @@ def sweep(
         edge for curve in settings for edge in _edges(functools.partial(build, **curve), values)
     }
     for curve, value in points[:1]:
-        _check_columns(build(value, **curve), curve, options if observe else None)
+        _check_columns(
+            functools.partial(build, value, **curve), curve, options if observe else None
+        )
     ask: Any = observe_model if observe else count
     if (only := names_in(options.get("only"))) is not None and observe:
         options["only"] = [*only, "entropy"]
