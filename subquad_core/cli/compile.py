@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from subquad_core.cli.files import writing
 from subquad_core.errors import InputError, OutOfReach
@@ -70,8 +69,7 @@ def _files(edges: list[list[int]], n: int) -> dict[str, str]:
 def _inputs(spec: ModelSpec, generator: str, leaf: bool) -> Iterator[Any]:
     """Yield a generated graph in each form that a model reads, perhaps with a leaf to remove."""
     graph = load(generator)
-    arcs = np.stack([graph.tails(), graph.indices], axis=1)
-    edges = arcs[arcs[:, 0] < arcs[:, 1]].tolist() + [[0, graph.n]] * leaf
+    edges = graph.edges()[0].tolist() + [[0, graph.n]] * leaf
     with tempfile.TemporaryDirectory() as folder:
         for name, text in _files(edges, graph.n + leaf).items():
             if name.endswith(".edges") == (spec.input is Graph):

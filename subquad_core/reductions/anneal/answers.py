@@ -8,7 +8,7 @@ import numpy as np
 
 from subquad_core.arrays import LANES, Array, Reals, as_rows
 from subquad_core.errors import OutOfReach
-from subquad_core.hooks.solvers import Draws, Forecast, Turns
+from subquad_core.hooks.solvers import Draws, Turns
 from subquad_core.reductions.anneal.pools import half_width
 from subquad_core.reductions.anneal.settling import LONGER, Annealer
 from subquad_core.reductions.sandwich.blocks import run_blocks
@@ -49,8 +49,7 @@ def count(start: Start, report: Report) -> Turns[None]:
             pool = annealer.pool
             more = (len(pool.short) + LONGER * len(pool.long)) / LANES * ((reach / eps) ** 2 - 1)
             more = min(more, needed(pool.variance))
-            work = more * annealer.block_steps(annealer.choice.steps)
-            yield Forecast(work * annealer.step, work)
+            yield annealer.forecast_for(more)
             longs = int(min(more, _MOST_BLOCKS) / (2 * LONGER))
             annealer.add(longs, LONGER * longs or 2 * math.ceil(0.6 * more))
             if not annealer.trusts():
@@ -101,8 +100,7 @@ def marginals(start: Start, report: Report) -> Turns[tuple[Guarantee, Reals]]:
     drawn, each = 0, math.exp(annealer.pool.variance)
     while effective < wanted:
         blocks = (wanted - effective) * each / LANES + 1
-        work = blocks * annealer.block_steps(annealer.choice.steps)
-        yield Forecast(work * annealer.step, work)
+        yield annealer.forecast_for(blocks)
         for weights, tally in _blocks(annealer, report, _tally, blocks, rows, size):
             counts, total, squares = (
                 counts + tally,
@@ -144,6 +142,5 @@ def sample(start: Start, report: Report) -> Turns[Draws]:
                 size -= len(kept)
                 yield from [(kept, 0.0)] * bool(len(kept))
 
-    work = question.subject * cap / LANES * annealer.block_steps(annealer.choice.steps)
-    yield Forecast(work * annealer.step, work)
+    yield annealer.forecast_for(question.subject * cap / LANES)
     return Draws(draw)

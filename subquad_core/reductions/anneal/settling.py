@@ -177,6 +177,11 @@ class Annealer:
         self._routes.rule_out(choice.rung)
         return False
 
+    def forecast_for(self, blocks: float) -> Forecast:
+        """Return what this many more short blocks need."""
+        work = blocks * self.block_steps(self.choice.steps)
+        return Forecast(work * self.step, work)
+
     def _forecast(self) -> Forecast:
         best = self._routes.best(self)
         work = min(best.work if best else math.inf, self._routes.outlook(self) / WORTHWHILE)

@@ -24,12 +24,11 @@ from subquad_core.compiled.lanes import (
     store,
 )
 from subquad_core.models.model import Model
-from subquad_core.models.rounding import size_of
-from subquad_core.models.sums import table_sums
 from subquad_core.models.two_spin import TwoSpinModel
 from subquad_core.models.weights import weights_of
 from subquad_core.reductions.sandwich.paths.cooling import STARTS
 from subquad_core.reductions.sandwich.paths.signs import MOST_DEGREE, walk_signs
+from subquad_core.reductions.sandwich.weighing import log_weights, weight_size
 
 _BATCH, _LARGEST = 16, 2**19
 """The changes at this many vertices, each with a field of at most this, add up below 2^24."""
@@ -140,11 +139,6 @@ class TwoSpinCooling:
             model.graph, fugacity=fugacity, beta=equal, gamma=equal, log_scale=constant, pins=pins
         )
 
-    def _true(self, spins: Array) -> Reals:
-        weights = weights_of(self._model)
-        assert weights is not None
-        return table_sums(weights.tables, spins)
-
     def _moves(self, order: Ints, spins: Array, points: Reals, key: int) -> _Moved:
         graph, signs = self._model.graph, rows(len(spins), np.float32)
         signs[:] = 2 * spins - 1
@@ -155,18 +149,16 @@ class TwoSpinCooling:
 
     def walk(self, spins: Array, points: Reals, key: int) -> tuple[Reals, int]:
         order = self._order if points[0] < points[-1] else self._order[::-1].copy()
-        before = self._true(spins) if points[0] == 1 else None
+        before = log_weights(self._model, spins) if points[0] == 1 else None
         gains, first, last, sweep = self._moves(order, spins, points, key)
         if before is not None:
             gains -= before - self._unit * first
         if points[-1] == 1:
-            gains += self._true(spins) - self._unit * last
+            gains += log_weights(self._model, spins) - self._unit * last
         return gains, (len(points) + 3) * sweep
 
     def rounding(self, moves: int) -> float:
-        weights = weights_of(self._model)
-        assert weights is not None
-        size = size_of(weights.tables) + sum(self._model.size()) + self._model.graph.n
+        size = weight_size(self._model) + sum(self._model.size()) + self._model.graph.n
         return size * (2.0**-40 + moves * 2.0**-44)
 
 
@@ -177,8 +169,8 @@ class SignCooling(TwoSpinCooling):
         super().__init__(model, couplings, fields, unit)
         graph, self._size = model.graph, float(np.abs(couplings).max())
         self._heads = (2 * graph.indices + (couplings < 0)).astype(np.uint32)
-        arcs = np.stack([2 * graph.tails().astype(np.uint32), self._heads], axis=1)
-        self._bonds = arcs[graph.tails() < graph.indices]
+        edges, upward = graph.edges()
+        self._bonds = np.stack([2 * edges[:, 0].astype(np.uint32), self._heads[upward]], axis=1)
 
     def _moves(self, order: Ints, spins: Array, points: Reals, key: int) -> _Moved:
         graph, size = self._model.graph, self._size
